@@ -1,0 +1,36 @@
+# Needs Python 3.10 or later, Rust and make. Everything else goes into .venv.
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+
+.PHONY: build demo test lint clean
+
+$(VENV)/.ready: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --upgrade "pip>=25.1"
+	$(BIN)/python -m pip install --quiet --group build
+	touch $@
+
+$(VENV)/.%-tools: $(VENV)/.ready
+	$(BIN)/python -m pip install --quiet --group $*
+	touch $@
+
+build: $(VENV)/.ready
+	env -u CONDA_PREFIX VIRTUAL_ENV="$(CURDIR)/$(VENV)" $(BIN)/maturin develop --release --quiet
+
+demo: build
+	$(BIN)/cladeweave reconcile examples/gene_trees -s examples/species.nwk -o demo-results --redo
+
+test: build $(VENV)/.test-tools
+	cargo test --quiet --package cladeweave-core
+	$(BIN)/python -m pytest -q
+
+lint: build $(VENV)/.lint-tools
+	cargo fmt --all --check
+	PYO3_PYTHON="$(CURDIR)/$(BIN)/python" cargo clippy --quiet --workspace --all-targets -- -D warnings
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+clean:
+	rm -rf $(VENV) target demo-results python/cladeweave/*.so

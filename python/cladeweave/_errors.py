@@ -1,0 +1,38 @@
+"""What is wrong with an input, in a form that both people and programs can read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault in the input: where it is, its cause, and what to do about it."""
+
+    cause: str
+    fix: str | None = None
+    file: str | None = None
+    line: int | None = None
+    family: str | None = None
+
+    def __str__(self) -> str:
+        place = [
+            f"family {self.family}" if self.family is not None else None,
+            self.file,
+            f"line {self.line}" if self.line is not None else None,
+        ]
+        where = ", ".join(part for part in place if part)
+        text = f"{where}: {self.cause}" if where else self.cause
+        return f"{text}. {self.fix}" if self.fix else text
+
+
+class InputError(ValueError):
+    """The input or the options cannot be used. Nothing was computed. `problems` lists every fault found."""
+
+    def __init__(self, problems: Problem | Iterable[Problem]) -> None:
+        self.problems: tuple[Problem, ...] = (problems,) if isinstance(problems, Problem) else tuple(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))

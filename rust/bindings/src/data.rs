@@ -1,0 +1,64 @@
+//! Handles to checked inputs.
+
+use std::sync::Arc;
+
+use cladeweave_core::family::Family;
+use cladeweave_core::tree::SpeciesTree;
+use pyo3::prelude::*;
+
+#[pyclass(frozen, name = "SpeciesTree", module = "cladeweave._core")]
+pub struct PySpeciesTree(pub Arc<SpeciesTree>);
+
+#[pymethods]
+impl PySpeciesTree {
+    #[getter]
+    fn names(&self) -> Vec<&str> {
+        self.0.branches().map(|branch| self.0.name(branch)).collect()
+    }
+
+    #[getter]
+    fn leaf_names(&self) -> Vec<&str> {
+        self.0.leaves().map(|leaf| self.0.name(leaf)).collect()
+    }
+
+    #[getter]
+    fn parents(&self) -> Vec<Option<usize>> {
+        self.0.branches().map(|branch| self.0.parent(branch).map(|parent| parent.index())).collect()
+    }
+}
+
+#[pyclass(frozen, name = "Family", module = "cladeweave._core")]
+pub struct PyFamily(pub Arc<Family>);
+
+#[pymethods]
+impl PyFamily {
+    #[getter]
+    fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    #[getter]
+    fn gene_count(&self) -> usize {
+        self.0.genes.len()
+    }
+
+    #[getter]
+    fn species_count(&self) -> usize {
+        self.0.species_count()
+    }
+
+    #[getter]
+    fn clade_count(&self) -> usize {
+        self.0.graph.clade_count()
+    }
+
+    #[getter]
+    fn split_count(&self) -> usize {
+        self.0.graph.split_count()
+    }
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<PySpeciesTree>()?;
+    module.add_class::<PyFamily>()
+}

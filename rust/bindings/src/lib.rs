@@ -1,0 +1,13 @@
+//! `cladeweave._core`: converts arguments, releases the GIL and polls for Ctrl-C. The work is in the core crate.
+
+use pyo3::prelude::*;
+
+mod data;
+mod jobs;
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    data::register(module)?;
+    Ok(())
+}

@@ -1,0 +1,134 @@
+//! The clade graph, as the kernels read it.
+
+use std::ops::Range;
+
+use crate::ids::{CladeId, GeneId};
+
+/// One way in which a clade divides. The order of the two sides means nothing.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Split {
+    pub left: CladeId,
+    pub right: CladeId,
+    /// p(left, right | clade), above zero.
+    pub probability: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rooting {
+    /// The input's roots were kept. A clade's length is that of the branch above it.
+    Rooted,
+    /// Every clade and its complement form a split of the root, and both carry the whole length of the
+    /// branch between them.
+    Unrooted,
+}
+
+/// A clade on its way into a [`CladeGraph`].
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Clade {
+    /// Empty for a single gene.
+    pub splits: Vec<Split>,
+    /// Mean branch length, if the input has any.
+    pub length: Option<f64>,
+}
+
+/// Clade `i` is gene `i` for as long as there are genes. Every other clade comes after the sides of its
+/// splits, and the last holds all genes. One tree is a distribution with one member.
+#[derive(Clone, Debug, PartialEq)]
+pub struct CladeGraph {
+    gene_count: usize,
+    rooting: Rooting,
+    split_starts: Vec<u32>,
+    splits: Vec<Split>,
+    /// NaN where unknown.
+    lengths: Vec<f64>,
+}
+
+impl CladeGraph {
+    /// `clades` starts with the single genes; the rest may be in any order. They are renumbered depth first
+    /// from `root`, so the graph depends only on the order of each clade's splits and of their sides. Clades
+    /// that `root` does not reach are dropped.
+    pub fn new(gene_count: usize, clades: &[Clade], root: CladeId, rooting: Rooting) -> Self {
+        let mut graph = Self {
+            gene_count,
+            rooting,
+            split_starts: vec![0; gene_count + 1],
+            splits: Vec::with_capacity(clades.iter().map(|clade| clade.splits.len()).sum()),
+            lengths: clades[..gene_count].iter().map(|gene| gene.length.unwrap_or(f64::NAN)).collect(),
+        };
+        let mut new_ids: Vec<Option<CladeId>> =
+            (0..clades.len()).map(|index| (index < gene_count).then(|| CladeId::new(index))).collect();
+        // Each entry is a clade and the number of its splits that are done.
+        let mut stack = if root.index() < gene_count { Vec::new() } else { vec![(root, 0)] };
+        while let Some((id, done)) = stack.pop() {
+            let clade = &clades[id.index()];
+            if let Some(split) = clade.splits.get(done) {
+                match [split.left, split.right].into_iter().find(|side| new_ids[side.index()].is_none()) {
+                    Some(side) => stack.extend([(id, done), (side, 0)]),
+                    None => stack.push((id, done + 1)),
+                }
+                continue;
+            }
+            let renumbered = |side: CladeId| new_ids[side.index()].expect("sides are numbered first");
+            graph.splits.extend(clade.splits.iter().map(|split| Split {
+                left: renumbered(split.left),
+                right: renumbered(split.right),
+                probability: split.probability,
+            }));
+            new_ids[id.index()] = Some(CladeId::new(graph.lengths.len()));
+            graph.split_starts.push(graph.splits.len() as u32);
+            graph.lengths.push(clade.length.unwrap_or(f64::NAN));
+        }
+        graph
+    }
+
+    pub fn gene_count(&self) -> usize {
+        self.gene_count
+    }
+
+    pub fn clade_count(&self) -> usize {
+        self.lengths.len()
+    }
+
+    pub fn split_count(&self) -> usize {
+        self.splits.len()
+    }
+
+    pub fn rooting(&self) -> Rooting {
+        self.rooting
+    }
+
+    /// Smaller clades before the clades that hold them.
+    pub fn clades(&self) -> impl DoubleEndedIterator<Item = CladeId> + ExactSizeIterator + use<> {
+        (0..self.clade_count()).map(CladeId::new)
+    }
+
+    pub fn root(&self) -> CladeId {
+        CladeId::new(self.clade_count() - 1)
+    }
+
+    /// The gene, if the clade is a single one.
+    #[inline(always)]
+    pub fn gene(&self, clade: CladeId) -> Option<GeneId> {
+        (clade.index() < self.gene_count).then_some(GeneId(clade.0))
+    }
+
+    /// Where the clade's splits stand among all splits.
+    #[inline(always)]
+    pub fn split_range(&self, clade: CladeId) -> Range<usize> {
+        self.split_starts[clade.index()] as usize..self.split_starts[clade.index() + 1] as usize
+    }
+
+    #[inline(always)]
+    pub fn splits(&self, clade: CladeId) -> &[Split] {
+        &self.splits[self.split_range(clade)]
+    }
+
+    #[inline(always)]
+    pub fn all_splits(&self) -> &[Split] {
+        &self.splits
+    }
+
+    pub fn length(&self, clade: CladeId) -> Option<f64> {
+        Some(self.lengths[clade.index()]).filter(|length| !length.is_nan())
+    }
+}
