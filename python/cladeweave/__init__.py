@@ -1,6 +1,25 @@
 """Fast, exact phylogenomics under gene duplication, transfer and loss."""
 
+import importlib
+from typing import TYPE_CHECKING
+
 from cladeweave._core import __version__
 from cladeweave._errors import InputError, Problem
 
 __all__ = ["InputError", "Problem", "__version__"]
+
+# Public name -> its module. Imported on first use, so that the command line can set up NumPy's threads before
+# NumPy loads, and pays only for the analysis that it runs.
+_LAZY: dict[str, str] = {}
+
+if TYPE_CHECKING:
+    pass
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'cladeweave' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"cladeweave.{_LAZY[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,10 +1,17 @@
+import numpy as np
+from numpy.typing import NDArray
+
 __version__: str
+
+def format_rows(columns: list[NDArray[np.float64] | list[str]], rows: int) -> bytes: ...
 
 # Checked inputs
 
 class SpeciesTree:
     """Branches are numbered in post-order; the root is last."""
 
+    @property
+    def newick(self) -> str: ...
     @property
     def names(self) -> list[str]: ...
     @property

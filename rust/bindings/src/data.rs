@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use cladeweave_core::family::Family;
+use cladeweave_core::output::newick;
 use cladeweave_core::tree::SpeciesTree;
 use pyo3::prelude::*;
 
@@ -11,6 +12,11 @@ pub struct PySpeciesTree(pub Arc<SpeciesTree>);
 
 #[pymethods]
 impl PySpeciesTree {
+    #[getter]
+    fn newick(&self) -> String {
+        newick::species_tree(&self.0)
+    }
+
     #[getter]
     fn names(&self) -> Vec<&str> {
         self.0.branches().map(|branch| self.0.name(branch)).collect()

@@ -4,10 +4,12 @@ use pyo3::prelude::*;
 
 mod data;
 mod jobs;
+mod tables;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    tables::register(module)?;
     data::register(module)?;
     Ok(())
 }

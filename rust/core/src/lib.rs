@@ -3,6 +3,7 @@
 pub mod ccp;
 pub mod family;
 pub mod ids;
+pub mod output;
 pub mod parallel;
 pub mod random;
 pub mod tree;

@@ -1,0 +1,3 @@
+from cladeweave.cli import main
+
+main()

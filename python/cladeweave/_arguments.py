@@ -1,0 +1,80 @@
+"""Checks of the arguments that several analyses share. Each returns the value in its plain form."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+from cladeweave._errors import InputError, Problem
+from cladeweave._machine import usable_cores
+
+T = TypeVar("T")
+
+RATE_KEYS = ("d", "t", "l")
+RATE_NAMES = ("duplication", "transfer", "loss")
+# Outside this range the coefficients of the recursions would leave the range of a double.
+SMALLEST_RATE, LARGEST_RATE = 1e-20, 1e6
+
+
+def whole_number(value: Any, option: str, least: int = 0, most: int = 2**63 - 1) -> int:
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise InputError(Problem(f"{option} must be a whole number, not {value!r}")) from None
+    if not least <= number <= most:
+        limit = f"at least {least}" if number < least else f"at most {most}"
+        raise InputError(Problem(f"{option} must be {limit}, not {number}"))
+    return number
+
+
+def one_of(value: Any, option: str, choices: Sequence[T]) -> T:
+    for choice in choices:
+        if str(value).lower() == str(choice).lower():
+            return choice
+    raise InputError(Problem(f"{option} must be one of {', '.join(map(str, choices))}, not {value!r}"))
+
+
+def thread_count(threads: int | None) -> int:
+    return usable_cores() if threads is None else whole_number(threads, "--threads", 1)
+
+
+def rate_key(name: Any, option: str) -> str:
+    """The one-letter key of a rate, which may also be spelled out."""
+    for key, full_name in zip(RATE_KEYS, RATE_NAMES, strict=True):
+        if str(name).strip().lower() in (key, full_name):
+            return key
+    raise InputError(Problem(f"{option} names an unknown rate, {name!r}", "The rates are d, t and l"))
+
+
+def named_rates(rates: str | Mapping[str, float] | None, option: str) -> dict[str, float]:
+    """Read `d=0.2,t=0.1` or a mapping of the same. The result has the keys that were given, of d, t and l."""
+    example = f"Write it as {option} d=0.2,t=0.15,l=0.3"
+    pairs: list[Sequence[Any]]
+    if isinstance(rates, str):
+        pairs = [part.split("=") for part in rates.split(",") if part.strip()]
+    elif isinstance(rates, Mapping) or rates is None:
+        pairs = list((rates or {}).items())
+    else:
+        raise InputError(Problem(f"{option} must name its rates, and {rates!r} does not", example))
+    checked: dict[str, float] = {}
+    for pair in pairs:
+        if len(pair) != 2:
+            raise InputError(Problem(f"{option} cannot read {'='.join(pair)!r} as name=value", example))
+        key = rate_key(pair[0], option)
+        if key in checked:
+            raise InputError(Problem(f"{option} gives the rate {key} twice"))
+        checked[key] = rate_value(pair[1], f"{option} {key}")
+    return {key: checked[key] for key in RATE_KEYS if key in checked}
+
+
+def rate_value(value: Any, what: str) -> float:
+    try:
+        rate = float(value)
+    except (TypeError, ValueError):
+        rate = math.nan
+    if not (rate == 0 or SMALLEST_RATE <= rate <= LARGEST_RATE):
+        allowed = f"0 or a number from {SMALLEST_RATE:g} to {LARGEST_RATE:g}"
+        raise InputError(Problem(f"{what} must be {allowed}, not {value!r}"))
+    return abs(rate)
