@@ -62,6 +62,27 @@ impl PyFamily {
     fn split_count(&self) -> usize {
         self.0.graph.split_count()
     }
+
+    #[getter]
+    fn genes(&self) -> Vec<&str> {
+        self.0.genes.iter().map(String::as_str).collect()
+    }
+
+    #[getter]
+    fn gene_species(&self) -> Vec<usize> {
+        self.0.species.iter().map(|leaf| leaf.index()).collect()
+    }
+
+    fn splits(&self) -> Vec<Vec<(usize, usize, f64)>> {
+        let graph = &self.0.graph;
+        let splits =
+            |clade| graph.splits(clade).iter().map(|s| (s.left.index(), s.right.index(), s.probability));
+        graph.clades().map(|clade| splits(clade).collect()).collect()
+    }
+
+    fn lengths(&self) -> Vec<Option<f64>> {
+        self.0.graph.clades().map(|clade| self.0.graph.length(clade)).collect()
+    }
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -4,6 +4,7 @@ use pyo3::prelude::*;
 
 mod data;
 mod jobs;
+mod reading;
 mod tables;
 
 #[pymodule]
@@ -11,5 +12,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     tables::register(module)?;
     data::register(module)?;
+    reading::register(module)?;
     Ok(())
 }

@@ -2,7 +2,9 @@
 
 pub mod ccp;
 pub mod family;
+pub mod formats;
 pub mod ids;
+pub mod input;
 pub mod output;
 pub mod parallel;
 pub mod random;

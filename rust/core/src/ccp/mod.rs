@@ -1,5 +1,15 @@
 //! Conditional clade probabilities: a distribution of gene trees as a graph of clades and their splits.
 
+mod branches;
+mod counts;
+mod from_ale;
+mod genes;
 mod graph;
+mod guide;
+mod normalise;
+mod polytomy;
 
+pub use counts::CladeCounts;
 pub use graph::{Clade, CladeGraph, Rooting, Split};
+pub use guide::Placement;
+pub use polytomy::{EXACT_DEGREE, Resolved};

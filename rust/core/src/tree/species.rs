@@ -87,6 +87,12 @@ impl SpeciesTree {
         self.subtree_starts[top.index()] <= branch && branch <= top
     }
 
+    /// The lowest branch that has both `first` and `second` within it.
+    pub fn common_ancestor(&self, first: BranchId, second: BranchId) -> BranchId {
+        let holds_both = |&top: &BranchId| self.is_within(first.min(second), top);
+        self.path_to_root(first.max(second)).find(holds_both).unwrap_or(self.root())
+    }
+
     /// `branch`, then each of its ancestors up to the root.
     pub fn path_to_root(&self, branch: BranchId) -> impl Iterator<Item = BranchId> {
         std::iter::successors(Some(branch), |&below| self.parent(below))

@@ -1,0 +1,20 @@
+"""The input layer: from paths and in-memory objects to a checked dataset."""
+
+from cladeweave._inputs.dataset import Dataset, FamilyInput, load_dataset
+from cladeweave._inputs.discovery import TreesInput
+from cladeweave._inputs.mappings import MappingInput
+from cladeweave._inputs.missing import MissingInput
+from cladeweave._inputs.options import ReadOptions
+from cladeweave._inputs.species import SpeciesInput, load_species
+
+__all__ = [
+    "Dataset",
+    "FamilyInput",
+    "MappingInput",
+    "MissingInput",
+    "ReadOptions",
+    "SpeciesInput",
+    "TreesInput",
+    "load_dataset",
+    "load_species",
+]

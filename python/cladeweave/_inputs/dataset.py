@@ -1,0 +1,174 @@
+"""Loading everything that an analysis needs, and reporting all faults together."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+from cladeweave import _core
+from cladeweave._errors import InputError, Problem
+from cladeweave._inputs.discovery import FamilySpec, TreesInput, find_families
+from cladeweave._inputs.families_file import read_families_file
+from cladeweave._inputs.mappings import MapChoice, MappingInput, choose_mappings
+from cladeweave._inputs.missing import MissingInput, read_fraction_missing
+from cladeweave._inputs.names import file_stems
+from cladeweave._inputs.notes import SINGLE_TREE, warnings_for
+from cladeweave._inputs.options import ReadOptions
+from cladeweave._inputs.sources import Findings, PathInput
+from cladeweave._inputs.species import SpeciesInput, read_species
+from cladeweave._progress import Progress
+
+
+@dataclass(frozen=True)
+class FamilyInput:
+    name: str
+    file_stem: str
+    """The name, changed only as far as it must be to name a file of its own on any system."""
+    status: Literal["ok", "skipped", "failed"]
+    reason: str
+    """One line; empty when the status is ok."""
+    data: _core.Family | None
+    """Only when the status is ok."""
+    genes: int | None
+    species: int | None
+    trees: int | None
+    """How many were used."""
+    files: tuple[Path, ...]
+    """Its tree files, then its own mapping file."""
+    checksum: str
+    """Of the bytes of its trees and its mapping."""
+
+
+@dataclass(frozen=True)
+class Dataset:
+    species: _core.SpeciesTree
+    families: list[FamilyInput]
+    """Every input family, sorted by name."""
+    fraction_missing: list[float]
+    """By branch."""
+    problems: list[Problem]
+    """Of the failed families."""
+    warnings: list[str]
+    checksums: dict[str, str]
+    """Of the inputs that all families share, by role."""
+    paths: list[Path]
+    """Every file and folder that was read."""
+
+
+def load_dataset(
+    trees: TreesInput | None,
+    species: SpeciesInput,
+    *,
+    mapping: MappingInput | None = None,
+    families_file: PathInput | None = None,
+    fraction_missing: MissingInput | None = None,
+    options: ReadOptions,
+    strict: bool,
+    threads: int,
+    progress: Progress,
+) -> Dataset:
+    """Read and check all inputs. Bad families come back as failed.
+
+    Raises one `InputError` with every problem if a shared input is bad, if no family is usable, or if
+    `strict` is set and a family failed.
+    """
+    findings = Findings()
+    tree = read_species(species, findings)
+    fractions = read_fraction_missing(fraction_missing, tree, findings)
+    specs = sorted(_list_families(trees, families_file, findings), key=lambda spec: spec.name)
+    choices = choose_mappings(mapping, specs, tree, findings)
+    reports = _read_families(specs, choices, tree, options, threads, progress)
+
+    problems = [replace(problem, family=spec.name) for spec in specs for problem in spec.problems]
+    if tree is None or findings.problems or (strict and problems):
+        raise InputError(findings.problems + problems)
+    stems = file_stems([spec.name for spec in specs])
+    families = [_outcome(*parts, options) for parts in zip(specs, stems, reports, strict=True)]
+    if not any(family.status == "ok" for family in families):
+        raise InputError(problems + _too_few_species(families, options))
+    warnings = findings.warnings + _warnings(families, reports, options)
+    paths = list(dict.fromkeys(findings.paths))
+    return Dataset(tree, families, fractions, problems, warnings, findings.checksums, paths)
+
+
+def _list_families(trees: TreesInput | None, file: PathInput | None, findings: Findings) -> list[FamilySpec]:
+    earlier = len(findings.problems)
+    families = [] if trees is None else find_families(trees, findings)
+    if file is not None and families:
+        findings.problems.append(Problem("both gene trees and a families file are given", "Give one of them."))
+    elif file is not None:
+        with findings.collecting():
+            families = read_families_file(file, findings)
+    if not families and len(findings.problems) == earlier:
+        fix = "Give tree files or folders, or a families file with -f."
+        findings.problems.append(Problem("no gene trees are given", fix))
+    return families
+
+
+def _read_families(
+    specs: list[FamilySpec],
+    choices: list[MapChoice],
+    species: _core.SpeciesTree | None,
+    options: ReadOptions,
+    threads: int,
+    progress: Progress,
+) -> list[_core.FamilyReport | None]:
+    """A report for each family that has trees to read. Its problems are added to the family's."""
+    reports: list[_core.FamilyReport | None] = [None] * len(specs)
+    indices, jobs = [], []
+    for index, (spec, choice) in enumerate(zip(specs, choices, strict=True)):
+        burnins = options.chain_burnins(len(spec.chains))
+        if spec.chains and len(burnins) != len(spec.chains):
+            cause = f"--burnin has {len(burnins)} values, but the number of chains is {len(spec.chains)}"
+            spec.problems.append(Problem(cause, "Give one value, or one for each chain.", spec.chains[0][0]))
+        elif spec.chains:
+            indices.append(index)
+            jobs.append((spec.name, list(zip(spec.chains, burnins, strict=True)), choice))
+    if not jobs:
+        return reports
+    with progress.stage("Reading gene trees", len(jobs)) as advance:
+
+        def done(job: int, report: _core.FamilyReport) -> None:
+            reports[indices[job]] = report
+            specs[indices[job]].problems += [Problem(*fields) for fields in report.problems]
+            advance(1)
+
+        _core.read_families(jobs, species, options, threads, done)
+    return reports
+
+
+def _outcome(spec: FamilySpec, stem: str, report: _core.FamilyReport | None, options: ReadOptions) -> FamilyInput:
+    files = spec.files() + ((spec.mapping,) if spec.mapping else ())
+    reason = " ".join(" ".join(map(str, spec.problems)).splitlines())
+    family = FamilyInput(spec.name, stem, "failed", reason, None, None, None, None, files, _core.checksum(b""))
+    if report is None:
+        return family
+    family = replace(family, genes=report.genes, species=report.species, trees=report.trees, checksum=report.checksum)
+    if spec.problems:
+        return family
+    if report.family is None:
+        reason = f"it has {report.species} species, and --min-species is {options.min_species}"
+        return replace(family, status="skipped", reason=reason)
+    return replace(family, status="ok", data=report.family)
+
+
+def _too_few_species(families: list[FamilyInput], options: ReadOptions) -> list[Problem]:
+    counts = [family.species or 0 for family in families if family.status == "skipped"]
+    if not counts:
+        return []
+    cause = f"no usable family has {options.min_species} species; the most is {max(counts)}"
+    return [Problem(cause, "Lower --min-species.")]
+
+
+def _warnings(families: list[FamilyInput], reports: list[_core.FamilyReport | None], options: ReadOptions) -> list[str]:
+    names_by_note = defaultdict(list)
+    for family, report in zip(families, reports, strict=True):
+        if report is None or family.data is None:
+            continue
+        # Three genes have only one unrooted tree.
+        is_single = family.trees == 1 and family.data.gene_count > 3 and options.collapse_below is None
+        for note in report.notes + [SINGLE_TREE] * is_single:
+            names_by_note[note].append(family.name)
+    return warnings_for(names_by_note)

@@ -1,0 +1,129 @@
+"""Finding the families among files, folders and in-memory objects."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeAlias
+
+from cladeweave import _core
+from cladeweave._errors import InputError, Problem
+from cladeweave._inputs.names import family_of
+from cladeweave._inputs.sources import (
+    Findings,
+    PathInput,
+    Source,
+    as_path,
+    file_source,
+    files_in,
+    is_tree_text,
+    printable,
+    text_source,
+)
+
+TreesInput: TypeAlias = "PathInput | Sequence[PathInput] | Mapping[str, PathInput | Sequence[PathInput]]"
+"""Files and folders; or, by family name, Newick texts (one sample) or paths (chains)."""
+
+_ORTHOFINDER_BUNDLE = re.compile(r"(Resolved_)?Gene_Trees\.txt(\.\w+)?")
+
+
+@dataclass
+class FamilySpec:
+    """A family that has not been read yet."""
+
+    name: str
+    chains: list[Source] = field(default_factory=list)
+    mapping: Path | None = None
+    problems: list[Problem] = field(default_factory=list)
+
+    def files(self) -> tuple[Path, ...]:
+        return tuple(content for _, content in self.chains if isinstance(content, Path))
+
+
+def find_families(trees: TreesInput, findings: Findings) -> list[FamilySpec]:
+    if isinstance(trees, Mapping):
+        return _from_memory(trees, findings)
+    files: list[Path] = []
+    for item in _items(trees):
+        with findings.collecting():
+            files += _tree_files(item, findings)
+    groups: dict[str, list[tuple[int | None, Source]]] = defaultdict(list)
+    for path in dict.fromkeys(files):
+        if _ORTHOFINDER_BUNDLE.fullmatch(path.name):
+            with findings.collecting():
+                for name, source in _bundled_trees(path):
+                    groups[name].append((None, source))
+        else:
+            name, chain = family_of(path)
+            groups[name].append((chain, file_source(path)))
+    findings.paths += files
+    families = []
+    for name, members in groups.items():
+        numbers = {chain for chain, _ in members}
+        if len(members) == 1 or (None not in numbers and len(numbers) == len(members)):
+            members.sort(key=lambda member: member[0] or 0)
+            families.append(FamilySpec(name, [source for _, source in members]))
+        else:
+            findings.problems.append(_clash(name, [label for _, (label, _) in members]))
+    return families
+
+
+def _items(value: object) -> list[object]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, (str, bytes)) else [value]
+
+
+def _tree_files(item: object, findings: Findings) -> list[Path]:
+    if isinstance(item, str) and is_tree_text(item):
+        raise InputError(Problem("Newick text needs a family name", "Give it as {'name': text}."))
+    path = findings.existing(item, "gene trees")
+    if not path.is_dir():
+        return [path]
+    if files := files_in(path):
+        return files
+    fix = "Give the folder that holds the tree files; subfolders are not searched."
+    raise InputError(Problem("the folder has no files", fix, printable(path)))
+
+
+def _bundled_trees(path: Path) -> Iterable[tuple[str, Source]]:
+    """The families of a file with a line `OG0000000: (...);` for each."""
+    label = printable(path)
+    text, _ = _core.read_text(file_source(path))
+    for number, line in enumerate(text.split("\n"), 1):
+        if entry := re.match(r"\s*([^\s:(]+):\s*(\S.*)", line):
+            yield entry[1], text_source(f"{label} (the tree on line {number})", entry[2])
+        elif line.strip():
+            raise InputError(Problem("the line is not 'FAMILY: tree'", "Correct or remove it.", label, number))
+
+
+def _clash(name: str, labels: list[str]) -> Problem:
+    shown = ", ".join(labels[:4]) + (", ..." if len(labels) > 4 else "")
+    fix = (
+        "Select one kind of file (such as FOLDER/*.ufboot) or rename them; "
+        "list chains of one family in a families file."
+    )
+    return Problem(f"{len(labels)} files give this family name: {shown}", fix, family=name)
+
+
+def _from_memory(trees: Mapping[str, object], findings: Findings) -> list[FamilySpec]:
+    families: dict[str, FamilySpec] = {}
+    for key, value in trees.items():
+        family = FamilySpec(printable(str(key)))
+        if not family.name or family.name in families:
+            findings.problems.append(Problem(f"the family name {key!r} is empty or used twice", "Rename it."))
+            continue
+        families[family.name] = family
+        items = _items(value)
+        texts = [item for item in items if isinstance(item, str) and is_tree_text(item)]
+        if texts and len(texts) == len(items):
+            family.chains.append(text_source("<text>", "\n".join(text.strip() for text in texts)))
+        elif items and not texts and all(isinstance(item, (str, os.PathLike)) and item for item in items):
+            family.chains += [file_source(as_path(item, "gene trees")) for item in items]
+            findings.paths += family.files()
+        else:
+            fix = "Give Newick text, a path, a list of texts or a list of paths."
+            family.problems.append(Problem("its trees are missing, or are not all texts or all paths", fix))
+    return list(families.values())

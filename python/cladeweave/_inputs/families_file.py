@@ -1,0 +1,110 @@
+"""The families file of AleRax and GeneRax."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+
+from cladeweave import _core
+from cladeweave._errors import InputError, Problem
+from cladeweave._inputs.discovery import FamilySpec
+from cladeweave._inputs.sources import Findings, PathInput, as_path, file_source
+
+_TREE_KEYS = ["gene_tree", "starting_gene_tree"]
+_KEYS = [*_TREE_KEYS, "mapping", "likelihoods", "alignment", "subst_model"]
+_MOST_PROBLEMS = 50
+
+
+def read_families_file(file: PathInput, findings: Findings) -> list[FamilySpec]:
+    path = findings.existing(file, "families file")
+    label, _ = source = file_source(path)
+    text, _ = _core.read_text(source)
+    lines = [(number, re.sub(r"(^|\s)#.*", "", line).strip()) for number, line in enumerate(text.split("\n"), 1)]
+    headers = [number for number, line in lines if "".join(line.split()).upper().startswith("[FAMILIES]")]
+    if not headers:
+        fix = "Start it with that line; then give '- NAME' and 'gene_tree = PATH' for each family."
+        raise InputError(Problem("the families file has no [FAMILIES] line", fix, label))
+    reader = _Reader(label, path.parent)
+    for number, line in lines[headers[0] :]:
+        if line and number not in headers and len(reader.problems) < _MOST_PROBLEMS:
+            reader.read_line(number, line)
+    families = reader.finish()
+    findings.problems += reader.problems
+    findings.paths += [file for family in families for file in family.files()]
+    if reader.has_likelihoods:
+        findings.warnings.append(f"The 'likelihoods' entries of {label} are not used: trees count equally.")
+    return families
+
+
+class _Reader:
+    def __init__(self, label: str, folder: Path) -> None:
+        self.label = label
+        self.folder = folder
+        self.families: dict[str, tuple[int, FamilySpec]] = {}
+        self.current: FamilySpec | None = None
+        self.problems: list[Problem] = []
+        self.has_likelihoods = False
+
+    def read_line(self, number: int, line: str) -> None:
+        key, equals, value = (part.strip() for part in line.partition("="))
+        if line.startswith("-"):
+            self._open(number, line[1:].strip())
+        elif not equals:
+            self._refuse(number, f"cannot understand {line[:80]!r}", "Write '- NAME' or 'key = value'.")
+        elif key not in _KEYS:
+            near = _core.near_match(key, _KEYS)
+            fix = f"Did you mean '{near}'?" if near else f"Use one of {', '.join(_KEYS)}."
+            self._refuse(number, f"unknown key {key[:80]!r}", fix)
+        elif self.current is None:
+            self._refuse(number, f"'{key}' comes before the first family", "Put a line '- NAME' above it.")
+        elif value:
+            self._set(self.current, number, key, value)
+
+    def finish(self) -> list[FamilySpec]:
+        if not self.families and not self.problems:
+            self._refuse(None, "the families file lists no family", "Open each with a line '- NAME'.")
+        for number, family in self.families.values():
+            if not family.chains:
+                fix = "Add a line 'gene_tree = PATH'."
+                family.problems.append(Problem("no gene trees are given", fix, self.label, number))
+        return [family for _, family in self.families.values()]
+
+    def _refuse(self, number: int | None, cause: str, fix: str) -> None:
+        self.problems.append(Problem(cause, fix, self.label, number))
+
+    def _open(self, number: int, name: str) -> None:
+        self.current = FamilySpec(name)
+        if not name:
+            self._refuse(number, "a family has no name", "Write it after the '-'.")
+        elif name in self.families:
+            cause = f"family {name!r} was already listed on line {self.families[name][0]}"
+            self._refuse(number, cause, "Rename one, or give one family several gene_tree lines.")
+        else:
+            self.families[name] = (number, self.current)
+
+    def _set(self, family: FamilySpec, number: int, key: str, value: str) -> None:
+        if key in _TREE_KEYS:
+            sources = [file_source(path) for path in self._paths(value)]
+            family.chains = list(dict.fromkeys([*family.chains, *sources]))
+        elif key == "mapping":
+            path = self._resolve(value)
+            if family.mapping not in (None, path):
+                self._refuse(number, f"family {family.name!r} has a second mapping", "Keep one.")
+            family.mapping = path
+        elif key == "likelihoods":
+            self.has_likelihoods = True
+
+    def _paths(self, value: str) -> list[Path]:
+        """One path, or several with commas between them."""
+        whole = self._resolve(value)
+        parts = [self._resolve(part.strip()) for part in value.split(",") if part.strip()]
+        return parts if parts and not os.path.exists(whole) else [whole]
+
+    def _resolve(self, value: str) -> Path:
+        """The first that exists: from the working folder, from the file's own, and with / for Windows' \\."""
+        if len(value) > 2 and value[0] == value[-1] and value[0] in "'\"":
+            value = value[1:-1]
+        paths = [as_path(spelling, "file") for spelling in (value, value.replace("\\", "/"))]
+        candidates = (candidate for path in paths for candidate in (path, self.folder / path))
+        return next((candidate for candidate in candidates if os.path.exists(candidate)), paths[0])

@@ -1,0 +1,81 @@
+"""Choosing the gene-to-species mapping of each family."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TypeAlias
+
+from cladeweave import _core
+from cladeweave._errors import Problem
+from cladeweave._inputs.discovery import FamilySpec
+from cladeweave._inputs.names import family_of
+from cladeweave._inputs.sources import (
+    Findings,
+    PathInput,
+    Source,
+    file_source,
+    files_in,
+    printable,
+    problems_of,
+)
+
+MappingInput: TypeAlias = "PathInput | Mapping[str, str]"
+"""One file for all families, a folder with a file for each, or the species by gene name or pattern."""
+
+MapChoice: TypeAlias = "_core.GeneMap | Source | bool"
+"""A mapping that is read already, one to read with the family, True to go by gene names, False for none."""
+
+
+def choose_mappings(
+    mapping: MappingInput | None,
+    families: list[FamilySpec],
+    species: _core.SpeciesTree | None,
+    findings: Findings,
+) -> list[MapChoice]:
+    """A family's own mapping wins over `mapping`. Faults that concern single families are added to them."""
+    common: MapChoice = mapping is None
+    with findings.collecting():
+        if isinstance(mapping, Mapping):
+            pairs = sorted((printable(str(gene)), printable(str(name))) for gene, name in mapping.items())
+            common = species is not None and _core.GeneMap.from_pairs("<mapping>", pairs, species)
+        elif mapping is not None:
+            path = findings.existing(mapping, "mapping")
+            if path.is_dir():
+                _match_files(path, [family for family in families if family.mapping is None])
+            elif species is not None:
+                common = _core.GeneMap.read(file_source(path), species)
+    if isinstance(common, _core.GeneMap):
+        findings.checksums["mapping"] = common.checksum
+
+    uses = Counter(family.mapping for family in families if family.mapping is not None)
+    findings.paths += uses
+    choices: dict[Path | None, MapChoice] = {None: common}
+    faults: dict[Path | None, list[Problem]] = {}
+    for path, count in uses.items():
+        choices[path] = file_source(path)
+        if count > 1 and species is not None:
+            try:
+                choices[path] = _core.GeneMap.read(file_source(path), species)
+            except _core.Unreadable as error:
+                choices[path], faults[path] = False, problems_of(error)
+    for family in families:
+        family.problems += faults.get(family.mapping, [])
+    return [choices[family.mapping] for family in families]
+
+
+def _match_files(folder: Path, families: list[FamilySpec]) -> None:
+    files = defaultdict(list)
+    for path in files_in(folder):
+        files[family_of(path)[0]].append(path)
+    for family in families:
+        # The folder may be that of the trees.
+        candidates = [path for path in files[family.name] if path not in family.files()]
+        if len(candidates) == 1:
+            family.mapping = candidates[0]
+            continue
+        names = ", ".join(printable(path.name) for path in candidates)
+        cause = f"several mapping files ({names})" if candidates else "no mapping file"
+        fix = f"Keep exactly one, named like {family.name}.map."
+        family.problems.append(Problem(f"the folder has {cause} for this family", fix, printable(folder)))

@@ -1,0 +1,99 @@
+"""The fraction of each species' genes that is missing from its genome assembly."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple, TypeAlias
+
+from cladeweave import _core
+from cladeweave._errors import Problem
+from cladeweave._inputs.sources import Findings, PathInput, file_source, printable
+
+MissingInput: TypeAlias = "PathInput | Mapping[str, float]"
+"""A file of `species fraction` or `species:fraction` lines, or the fractions by species."""
+
+_ROLE = "fraction missing"
+_NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+_VALUE = re.compile(rf"({_NUMBER})\s*(%?)")
+# Tried in turn, so that a comma divides fields only where nothing else does.
+_SEPARATORS = ["\t", ";", ":", " ", ","]
+_MOST_PROBLEMS = 50
+
+
+class _Entry(NamedTuple):
+    species: str
+    value: str
+    line: int | None
+
+
+def read_fraction_missing(
+    missing: MissingInput | None, species: _core.SpeciesTree | None, findings: Findings
+) -> list[float]:
+    """The fractions by branch. With no species tree, only the values are checked."""
+    names = species.names if species is not None else []
+    leaves = set(species.leaf_names if species is not None else [])
+    fractions: dict[str, float] = {}
+    with findings.collecting():
+        if isinstance(missing, Mapping):
+            label = f"<{_ROLE}>"
+            entries = sorted(_Entry(printable(str(name)), str(value), None) for name, value in missing.items())
+            findings.checksums[_ROLE] = _core.checksum(ascii(entries).encode())
+            findings.problems += _check(entries, leaves, label, fractions)
+        elif missing is not None:
+            label, _ = source = file_source(findings.existing(missing, "fraction-missing file"))
+            text, findings.checksums[_ROLE] = _core.read_text(source)
+            if entries := list(_entries(text, leaves)):
+                findings.problems += _check(entries, leaves, label, fractions)
+            else:
+                fix = "Write a species and a fraction on each line."
+                findings.problems.append(Problem("the file holds no fractions", fix, label))
+    return [fractions.get(name, 0.0) for name in names]
+
+
+def _entries(text: str, leaves: set[str]) -> Iterator[_Entry]:
+    started = False
+    for number, line in enumerate(text.split("\n"), 1):
+        row = line.strip(" \t,;")
+        if not row or row.startswith("#"):
+            continue
+        readings = [_divide(row, separator) for separator in _SEPARATORS if separator in row]
+        ranked = ((name in leaves, bool(_VALUE.fullmatch(value)), name, value) for name, value in readings)
+        is_known, is_number, name, value = max(ranked, key=lambda r: r[:2], default=(row in leaves, False, row, ""))
+        # Titles and headers come before the first entry.
+        started = started or is_known or is_number
+        if started:
+            yield _Entry(name, value, number)
+
+
+def _divide(row: str, separator: str) -> tuple[str, str]:
+    name, _, value = row.partition(",") if separator == "," and row.endswith('"') else row.rpartition(separator)
+    return name.strip().strip("\"'"), value.strip().strip('"')
+
+
+def _check(entries: list[_Entry], leaves: set[str], label: str, fractions: dict[str, float]) -> list[Problem]:
+    """Put the valid entries into `fractions`, and return the problems of the others."""
+    problems: list[Problem] = []
+    for name, text, line in entries:
+        number = _VALUE.fullmatch(text)
+        value = float(number[1].replace(",", ".")) / (100 if number[2] else 1) if number else None
+        shown = repr(name[:120])
+        if leaves and name not in leaves:
+            near = _core.near_match(name, list(leaves))
+            cause = f"{shown} is not a species of the species tree"
+            fix = f"Did you mean '{near}'?" if near else "Correct or remove it."
+        elif value is None:
+            cause, fix = f"{text[:40]!r} for {shown} is not a number", "Give a fraction, such as 0.05."
+        elif 1 < value <= 100 and not text.endswith("%"):
+            cause = f"{text} for {shown} looks like a percentage"
+            fix = f"Divide all values by 100, which makes this one {value / 100:g}."
+        elif not 0 <= value < 1:
+            cause, fix = f"{text} for {shown} is out of range", "Give a fraction of at least 0 and below 1."
+        elif fractions.setdefault(name, value) != value:
+            cause, fix = f"{shown} is listed twice, with different fractions", "Keep one."
+        else:
+            continue
+        problems.append(Problem(cause, fix, label, line))
+        if len(problems) == _MOST_PROBLEMS:
+            break
+    return problems

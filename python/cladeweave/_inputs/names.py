@@ -1,0 +1,60 @@
+"""From file names to family names, and from family names to the names of result files."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from cladeweave import _core
+from cladeweave._inputs.sources import printable
+
+_COMPRESSION = re.compile(r"(?<=.)\.(gz|bgz|xz|zst|zstd|bz2)$", re.IGNORECASE)
+_CHAIN = re.compile(r"(.+?)[._](?:run|chain)_?(\d+)\.(?:t|trees|treelist)")
+_ORTHOFINDER = re.compile(r"(OG\d+)_tree(?:_id)?\.txt")
+_UNSAFE = re.compile(r'[\x00-\x1f\x7f<>:"/\\|?*]|^[. ]|[. ]$')
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\.|$)", re.IGNORECASE)
+_LONGEST_STEM = 200  # bytes; file systems allow 255, and extensions need room
+
+
+def family_of(path: Path) -> tuple[str, int | None]:
+    """The family that a file belongs to, and the file's number if it is named as one of several chains."""
+    name = _COMPRESSION.sub("", printable(path.name))
+    if chain := _CHAIN.fullmatch(name):
+        return chain[1], int(chain[2])
+    if orthogroup := _ORTHOFINDER.fullmatch(name):
+        return orthogroup[1], None
+    return name.rpartition(".")[0] or name, None
+
+
+def file_stems(names: Sequence[str]) -> list[str]:
+    """For distinct names, file names that are safe and distinct on Linux, macOS and Windows."""
+    stems = [_safe(name) for name in names]
+    while True:
+        keys = [unicodedata.normalize("NFD", stem).upper().casefold() for stem in stems]
+        uses = Counter(keys)
+        if len(uses) == len(stems):
+            return stems
+        stems = [
+            stem if uses[key] == 1 else _tagged(stem, name)
+            for name, stem, key in zip(names, stems, keys, strict=True)
+        ]
+
+
+def _safe(name: str) -> str:
+    stem = _UNSAFE.sub(lambda match: _escaped(match[0]), name)
+    if _WINDOWS_DEVICE.match(stem):
+        stem = _escaped(stem[0]) + stem[1:]
+    return stem if 0 < len(stem.encode()) <= _LONGEST_STEM else _tagged(stem, name)
+
+
+def _escaped(character: str) -> str:
+    return f"%{ord(character):02X}"
+
+
+def _tagged(stem: str, name: str) -> str:
+    tag = _core.checksum(f"{stem}/{name}".encode())[:8]
+    start = stem.encode()[: _LONGEST_STEM - len(tag) - 1].decode(errors="ignore")
+    return f"{start}-{tag}"

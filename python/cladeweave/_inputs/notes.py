@@ -1,0 +1,45 @@
+"""One warning for each thing worth knowing about usable families, however many it concerns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from cladeweave import _core
+
+SINGLE_TREE = "SingleTree"
+
+_WARNINGS = {
+    "CutOff": "The last tree of a file is cut off and was left out in {}.",
+    SINGLE_TREE: (
+        "There is only one tree in {}. Its errors will be read as duplications, transfers and losses; "
+        "bootstrap or MCMC samples, or --collapse-below, let the species tree correct them."
+    ),
+    "NegativeLengths": "Negative branch lengths were taken as 0 in {}.",
+    "ZeroLengths": (
+        "The only tree has inner branches of length 0 in {}. They are taken as real; "
+        "collapse them to sum over the alternatives."
+    ),
+    "OptionsIgnored": "--burnin, --thin and --collapse-below cannot apply to the .ale files in {}.",
+    "NoSupports": "--collapse-below found no support values in {}.",
+    "SupportScale": (
+        "--collapse-below is above 1 but no support is, so every branch with a support was collapsed in {}. "
+        "Give the threshold in the units of the trees."
+    ),
+    "PolytomySubset": (
+        f"Polytomies are too large (above {_core.EXACT_POLYTOMY_DEGREE} branches) or too many to sum over "
+        "every resolution in {}. A subset that follows the species tree was used."
+    ),
+}
+_NAMES_SHOWN = 3
+
+
+def warnings_for(families_by_note: Mapping[str, list[str]]) -> list[str]:
+    return [
+        text.format(_some(families_by_note[note])) for note, text in _WARNINGS.items() if note in families_by_note
+    ]
+
+
+def _some(names: list[str]) -> str:
+    if len(names) == 1:
+        return f"family {names[0]}"
+    return f"{len(names)} families ({', '.join(names[:_NAMES_SHOWN])}{', ...' * (len(names) > _NAMES_SHOWN)})"

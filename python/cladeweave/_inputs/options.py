@@ -1,0 +1,78 @@
+"""How gene trees are to be read."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Literal
+
+from cladeweave._errors import InputError, Problem
+
+_LARGEST_COUNT = 10**15
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Raises `InputError` for values that cannot be used. Equal settings are stored alike."""
+
+    burnin: int | float | Sequence[int | float] = 0
+    """Trees to drop from the start of each file: a count, a fraction below 1, or one of these per chain."""
+    thin: int = 1
+    gene_roots: Literal["uniform", "given"] = "uniform"
+    collapse_below: float | None = None
+    min_species: int = 1
+
+    def __post_init__(self) -> None:
+        problems = []
+
+        def settle(name: str, value: object, expected: str) -> None:
+            if value is None:
+                option = name.replace("_", "-")
+                problems.append(Problem(f"--{option} cannot be {getattr(self, name)!r}", f"Give {expected}."))
+            else:
+                object.__setattr__(self, name, value)
+
+        settle("burnin", _burnins(self.burnin), "a number of trees, or a fraction below 1 such as 0.1")
+        settle("thin", _count(self.thin) or None, "a whole number of at least 1")
+        settle("min_species", _count(self.min_species), "a whole number")
+        roots = self.gene_roots if self.gene_roots in ("uniform", "given") else None
+        settle("gene_roots", roots, "'uniform' or 'given'")
+        if self.collapse_below is not None:
+            settle("collapse_below", _amount(self.collapse_below), "a support value, such as 70 or 0.7")
+        if problems:
+            raise InputError(problems)
+
+    def chain_burnins(self, chains: int) -> Sequence[int | float]:
+        """The burn-in of each chain. A sequence is returned as it is, even if its length does not fit."""
+        return self.burnin if isinstance(self.burnin, Sequence) else [self.burnin] * chains
+
+
+def _amount(value: object) -> float | None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < _LARGEST_COUNT:
+        return None
+    return float(value) if float(value) >= 0 else None
+
+
+def _count(value: object) -> int | None:
+    amount = _amount(value)
+    return int(amount) if amount is not None and amount == math.floor(amount) else None
+
+
+def _burnin(value: object) -> int | float | None:
+    amount = _amount(value)
+    if amount is not None and 0 < amount < 1:
+        return amount
+    # 1.0 could be one tree or all of them.
+    return None if amount == 1 and not isinstance(value, Integral) else _count(value)
+
+
+def _burnins(value: object) -> int | float | tuple[int | float, ...] | None:
+    if not isinstance(value, Iterable) or isinstance(value, (str, bytes)):
+        return _burnin(value)
+    each = [_burnin(item) for item in value]
+    valid = tuple(item for item in each if item is not None)
+    if not valid or len(valid) < len(each):
+        return None
+    return valid[0] if len(valid) == 1 else valid

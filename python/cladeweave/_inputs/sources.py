@@ -1,0 +1,106 @@
+"""Files and in-memory texts, and the record of what was read from them."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeAlias
+
+from cladeweave import _core
+from cladeweave._errors import InputError, Problem
+
+PathInput: TypeAlias = "str | os.PathLike[str]"
+Source: TypeAlias = "tuple[str, Path | bytes]"
+"""What messages call it, and a file or its content."""
+
+_CLUTTER = ("thumbs.db", "desktop.ini", "icon\r")
+_LARGEST_FOLDER_TO_SEARCH = 20_000
+
+
+@dataclass
+class Findings:
+    """What the steps of loading have found so far. Its problems are those that stop the whole run."""
+
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    checksums: dict[str, str] = field(default_factory=dict)
+    paths: list[Path] = field(default_factory=list)
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """End the block at a fault in the input, and note it."""
+        try:
+            yield
+        except InputError as error:
+            self.problems.extend(error.problems)
+        except _core.Unreadable as error:
+            self.problems.extend(problems_of(error))
+
+    def existing(self, value: object, role: str) -> Path:
+        """Note a path that the user gave, or raise `InputError` if there is nothing there."""
+        path = as_path(value, role)
+        if not os.path.exists(path):
+            raise InputError(not_found(path, role))
+        self.paths.append(path)
+        return path
+
+
+def problems_of(error: _core.Unreadable) -> list[Problem]:
+    return [Problem(*fields) for fields in error.args[0]]
+
+
+def printable(name: PathInput) -> str:
+    """`name` as valid Unicode. Bytes of a file name that are not UTF-8 are taken as Latin-1."""
+    return re.sub("[\ud800-\udfff]", lambda match: chr(ord(match[0]) & 0xFF), os.fspath(name))
+
+
+def as_path(value: object, role: str) -> Path:
+    if not isinstance(value, (str, os.PathLike)):
+        raise InputError(Problem(f"the {role} cannot be given as {type(value).__name__}", "Give a path."))
+    text = os.fsdecode(value)
+    if not text:
+        raise InputError(Problem(f"the path of the {role} is empty", "Give a path."))
+    return Path(os.path.expanduser(text) if text.startswith("~") and "\0" not in text else text)
+
+
+def file_source(path: Path) -> Source:
+    return printable(path), path
+
+
+def text_source(label: str, text: str) -> Source:
+    return label, printable(text).encode()
+
+
+def is_tree_text(value: str) -> bool:
+    """Whether a string holds trees, rather than the path of a file."""
+    text = value.strip()
+    looks_like_trees = "\n" in text or text.endswith(";") or text.startswith(("(", "[&"))
+    return looks_like_trees and not os.path.exists(value)
+
+
+def not_found(path: Path, role: str) -> Problem:
+    near = None
+    with suppress(OSError, ValueError):
+        names = os.listdir(path.parent)[:_LARGEST_FOLDER_TO_SEARCH]
+        near = _core.near_match(printable(path.name), [printable(name) for name in names])
+    fix = f"Did you mean '{printable(path.parent / near)}'?" if near else "Check the path."
+    return Problem(f"cannot find the {role}: no such file or folder", fix, printable(path))
+
+
+def files_in(folder: Path) -> list[Path]:
+    """The files of a folder in order, less hidden ones and those that editors and desktops leave."""
+    try:
+        with os.scandir(folder) as entries:
+            names = [entry.name for entry in entries if not _is_hidden(entry.name) and not entry.is_dir()]
+    except OSError as error:
+        cause = f"the folder cannot be read: {error.strerror}"
+        raise InputError(Problem(cause, file=printable(folder))) from None
+    return [folder / name for name in sorted(names)]
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "~$")) or name.endswith("~") or name.lower() in _CLUTTER

@@ -1,0 +1,234 @@
+//! Reading species trees, mappings and families.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use cladeweave_core::ccp::{EXACT_DEGREE, Rooting};
+use cladeweave_core::formats::{self, Content, Problem, ReadError, Source};
+use cladeweave_core::input::{
+    Burnin, Chain, FamilyReport, FamilySources, GeneMap, MapSource, SampleOptions, SpeciesNames,
+    parse_species_tree, read_family,
+};
+use cladeweave_core::parallel::{Cancel, Cancelled};
+use pyo3::exceptions::PyException;
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use crate::data::{PyFamily, PySpeciesTree};
+use crate::jobs::for_each;
+
+pyo3::create_exception!(cladeweave._core, Unreadable, PyException, "Its argument lists the problems.");
+
+/// Cause, fix, file and line, as `cladeweave.Problem` takes them.
+type ProblemFields = (String, Option<String>, Option<String>, Option<usize>);
+
+fn fields(problems: Vec<Problem>) -> Vec<ProblemFields> {
+    problems.into_iter().map(|problem| (problem.cause, problem.fix, problem.file, problem.line)).collect()
+}
+
+fn hex(checksum: u64) -> String {
+    format!("{checksum:016x}")
+}
+
+/// A label, and either a path or the bytes themselves.
+#[derive(FromPyObject)]
+struct PySource<'py>(String, Bound<'py, PyAny>);
+
+impl PySource<'_> {
+    fn convert(self) -> PyResult<Source> {
+        let content = match self.1.cast::<PyBytes>() {
+            Ok(bytes) => Content::Memory(bytes.as_bytes().to_vec()),
+            Err(_) => Content::File(self.1.extract::<PathBuf>()?),
+        };
+        Ok(Source { label: self.0, content })
+    }
+}
+
+/// Reads one shared input as a job, so that Ctrl-C stops it.
+fn read_one<T: Send>(
+    py: Python<'_>,
+    label: &str,
+    read: impl Fn(&Cancel) -> Result<T, ReadError> + Send + Sync,
+) -> PyResult<T> {
+    let mut outcome = Err(ReadError::Cancelled(Cancelled));
+    let done = |_: Python<'_>, _, result: Result<_, _>| {
+        outcome = result.unwrap_or_else(|panic| Err(Problem::new(format!("{panic}")).into()));
+        Ok(())
+    };
+    for_each(py, &[1], 1, |_, cancel| read(cancel), done)?;
+    outcome.map_err(|error| match error.in_file(label) {
+        ReadError::Invalid(problems) => Unreadable::new_err((fields(problems),)),
+        ReadError::Cancelled(cancelled) => PyException::new_err(cancelled.to_string()),
+    })
+}
+
+#[pyfunction]
+fn read_text(py: Python<'_>, source: PySource<'_>) -> PyResult<(String, String)> {
+    let source = source.convert()?;
+    let text = read_one(py, &source.label, |cancel| source.read(cancel))?;
+    Ok((text.text, hex(text.checksum)))
+}
+
+#[pyfunction]
+fn read_species_tree(py: Python<'_>, source: PySource<'_>) -> PyResult<(PySpeciesTree, String)> {
+    let source = source.convert()?;
+    read_one(py, &source.label, |cancel| {
+        let text = source.read(cancel)?;
+        Ok((PySpeciesTree(Arc::new(parse_species_tree(&text.text)?)), hex(text.checksum)))
+    })
+}
+
+#[pyfunction]
+fn checksum(bytes: &[u8]) -> String {
+    hex(formats::checksum(bytes))
+}
+
+#[pyfunction]
+fn near_match(name: &str, candidates: Vec<String>) -> Option<String> {
+    formats::near_match(name, candidates.iter().map(String::as_str)).map(str::to_owned)
+}
+
+#[pyclass(frozen, name = "GeneMap", module = "cladeweave._core")]
+struct PyGeneMap(Arc<GeneMap>);
+
+#[pymethods]
+impl PyGeneMap {
+    #[staticmethod]
+    fn read(py: Python<'_>, source: PySource<'_>, species: &PySpeciesTree) -> PyResult<Self> {
+        let (source, names) = (source.convert()?, SpeciesNames::new(Arc::clone(&species.0)));
+        read_one(py, &source.label, |cancel| Ok(Self(Arc::new(GeneMap::read(&source, &names, cancel)?))))
+    }
+
+    #[staticmethod]
+    fn from_pairs(
+        py: Python<'_>,
+        label: &str,
+        pairs: Vec<(String, String)>,
+        species: &PySpeciesTree,
+    ) -> PyResult<Self> {
+        let names = SpeciesNames::new(Arc::clone(&species.0));
+        read_one(py, label, |_| Ok(Self(Arc::new(GeneMap::from_pairs(label, &pairs, &names)?))))
+    }
+
+    #[getter]
+    fn checksum(&self) -> String {
+        hex(self.0.checksum())
+    }
+}
+
+#[derive(FromPyObject)]
+enum PyBurnin {
+    Trees(usize),
+    Fraction(f64),
+}
+
+#[derive(FromPyObject)]
+enum PyMapSource<'py> {
+    Shared(Bound<'py, PyGeneMap>),
+    Own(PySource<'py>),
+    /// Whether to look in the genes' names.
+    ByName(bool),
+}
+
+/// A name, chains with their burn-ins, and a mapping.
+#[derive(FromPyObject)]
+struct PyFamilySources<'py>(String, Vec<(PySource<'py>, PyBurnin)>, PyMapSource<'py>);
+
+impl PyFamilySources<'_> {
+    fn convert(self) -> PyResult<FamilySources> {
+        let chain = |(source, burnin): (PySource, PyBurnin)| {
+            let burnin = match burnin {
+                PyBurnin::Trees(count) => Burnin::Trees(count),
+                PyBurnin::Fraction(fraction) => Burnin::Fraction(fraction),
+            };
+            Ok(Chain { source: source.convert()?, burnin })
+        };
+        let map = match self.2 {
+            PyMapSource::Shared(map) => MapSource::Shared(Arc::clone(&map.get().0)),
+            PyMapSource::Own(source) => MapSource::Own(source.convert()?),
+            PyMapSource::ByName(true) => MapSource::GeneNames,
+            PyMapSource::ByName(false) => MapSource::Unavailable,
+        };
+        Ok(FamilySources {
+            name: self.0,
+            chains: self.1.into_iter().map(chain).collect::<PyResult<_>>()?,
+            map,
+        })
+    }
+}
+
+#[pyclass(frozen, get_all, name = "FamilyReport", module = "cladeweave._core")]
+struct PyFamilyReport {
+    family: Option<Py<PyFamily>>,
+    problems: Vec<ProblemFields>,
+    genes: Option<usize>,
+    species: Option<usize>,
+    trees: Option<usize>,
+    notes: Vec<String>,
+    checksum: String,
+}
+
+impl PyFamilyReport {
+    fn new(py: Python<'_>, report: FamilyReport) -> PyResult<Self> {
+        Ok(Self {
+            family: report.family.map(|family| Py::new(py, PyFamily(Arc::new(family)))).transpose()?,
+            problems: fields(report.problems),
+            genes: report.genes,
+            species: report.species,
+            trees: report.trees,
+            notes: report.notes.iter().map(|note| format!("{note:?}")).collect(),
+            checksum: hex(report.checksum),
+        })
+    }
+}
+
+/// The attributes of `ReadOptions` that are the same for every chain.
+#[derive(FromPyObject)]
+struct PyReadOptions {
+    thin: usize,
+    gene_roots: String,
+    collapse_below: Option<f64>,
+    min_species: usize,
+}
+
+#[pyfunction]
+fn read_families(
+    py: Python<'_>,
+    families: Vec<PyFamilySources<'_>>,
+    species: Option<&PySpeciesTree>,
+    options: PyReadOptions,
+    threads: usize,
+    done: Py<PyAny>,
+) -> PyResult<()> {
+    let families = families.into_iter().map(PyFamilySources::convert).collect::<PyResult<Vec<_>>>()?;
+    let names = species.map(|species| SpeciesNames::new(Arc::clone(&species.0)));
+    let rooting = if options.gene_roots == "given" { Rooting::Rooted } else { Rooting::Unrooted };
+    let sample = SampleOptions { thin: options.thin, rooting, collapse_below: options.collapse_below };
+    let size = |family: &FamilySources| family.chains.iter().map(|chain| chain.source.size()).sum();
+    let costs: Vec<u64> = py.detach(|| families.iter().map(size).collect());
+    let read = |index: usize, cancel: &Cancel| {
+        read_family(&families[index], names.as_ref(), sample, options.min_species, cancel)
+    };
+    for_each(py, &costs, threads, read, |py, index, result| {
+        let report = match result {
+            Ok(Ok(report)) => report,
+            Ok(Err(Cancelled)) => return Ok(()),
+            Err(panic) => {
+                FamilyReport { problems: vec![Problem::new(panic.to_string())], ..FamilyReport::default() }
+            }
+        };
+        done.call1(py, (index, PyFamilyReport::new(py, report)?)).map(drop)
+    })
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("EXACT_POLYTOMY_DEGREE", EXACT_DEGREE)?;
+    module.add("Unreadable", module.py().get_type::<Unreadable>())?;
+    module.add_class::<PyGeneMap>()?;
+    module.add_class::<PyFamilyReport>()?;
+    module.add_function(wrap_pyfunction!(checksum, module)?)?;
+    module.add_function(wrap_pyfunction!(near_match, module)?)?;
+    module.add_function(wrap_pyfunction!(read_text, module)?)?;
+    module.add_function(wrap_pyfunction!(read_species_tree, module)?)?;
+    module.add_function(wrap_pyfunction!(read_families, module)?)
+}

@@ -1,0 +1,256 @@
+//! Counting the branches and nodes of a sample of trees.
+//!
+//! An unrooted tree is a set of nodes, and a node is known by its arms: the sets of genes that lie beyond each
+//! of its branches. One node of three arms stands for three splits, one for each place that the root can take.
+//! A rooted tree is counted as an unrooted one with an extra leaf, the stem, above its root.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::Rooting;
+use super::branches::{Branches, Side};
+use super::genes::{GeneSet, Genes};
+use crate::formats::{Problem, limits};
+use crate::ids::GeneId;
+use crate::tree::{ParsedTree, joined_length};
+
+/// Not a gene's name, since none is empty.
+const STEM: &str = "";
+
+/// A node of more than three arms.
+#[derive(Clone, Debug)]
+pub(super) struct Polytomy {
+    pub weight: f64,
+    /// The leaves of a tree that has it, as written. Each arm is a run of them, which may wrap around.
+    pub leaves: Arc<[GeneId]>,
+    /// Where each arm's run starts.
+    pub starts: Vec<u32>,
+}
+
+/// A clade divides into two others in trees of this total weight.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct SplitCount {
+    pub clade: Side,
+    pub sides: [Side; 2],
+    pub weight: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Arm {
+    side: Side,
+    first_leaf: u32,
+}
+
+/// Room that is reused from one tree to the next.
+#[derive(Clone, Debug, Default)]
+struct Scratch {
+    leaves: Vec<GeneId>,
+    seen: Vec<bool>,
+    /// By node: it hands its children to its parent.
+    dissolved: Vec<bool>,
+    /// The arms that wait for their node.
+    arms: Vec<Arm>,
+    /// Where the arms of each finished subtree start.
+    subtrees: Vec<usize>,
+}
+
+/// The trees of one family so far. It knows nothing of species.
+#[derive(Clone, Debug)]
+pub struct CladeCounts {
+    pub(super) genes: Genes,
+    pub(super) rooting: Rooting,
+    pub(super) branches: Branches,
+    /// By their arms, in ascending order.
+    pub(super) nodes: FxHashMap<[Side; 3], f64>,
+    pub(super) polytomies: FxHashMap<Vec<Side>, Polytomy>,
+    /// Splits that were counted elsewhere and come without their nodes.
+    pub(super) splits: Vec<SplitCount>,
+    scratch: Scratch,
+}
+
+impl CladeCounts {
+    pub fn new(genes: Vec<String>, rooting: Rooting) -> Result<Self, Problem> {
+        let genes = Genes::new(genes)?;
+        let stem = (rooting == Rooting::Rooted).then_some(STEM);
+        let leaves = genes.names().iter().map(String::as_str).chain(stem).map(GeneSet::of).collect();
+        Ok(Self {
+            genes,
+            rooting,
+            branches: Branches::new(leaves),
+            nodes: FxHashMap::default(),
+            polytomies: FxHashMap::default(),
+            splits: Vec::new(),
+            scratch: Scratch::default(),
+        })
+    }
+
+    /// For the genes of `tree`, which is not counted yet.
+    pub fn for_tree(tree: &ParsedTree, rooting: Rooting) -> Result<Self, Problem> {
+        Self::new(leaf_names(tree), rooting)
+    }
+
+    /// Sorted, and so in the order of their ids.
+    pub fn genes(&self) -> &[String] {
+        self.genes.names()
+    }
+
+    pub(super) fn stem(&self) -> Option<Side> {
+        (self.rooting == Rooting::Rooted).then(|| Side::of_leaf(self.genes().len()))
+    }
+
+    /// Counts a tree, less its inner branches of support below `collapse_below`. `weight` is above zero.
+    pub fn add_tree(
+        &mut self,
+        tree: &ParsedTree,
+        weight: f64,
+        collapse_below: Option<f64>,
+    ) -> Result<(), Problem> {
+        let mut scratch = std::mem::take(&mut self.scratch);
+        self.identify_leaves(tree, &mut scratch)?;
+        if self.rooting == Rooting::Rooted {
+            require_root(tree)?;
+        }
+        match (&tree.nodes[..], self.rooting) {
+            ([only], _) => self.branches.tally_mut(Side::of_leaf(0)).add(weight, only.length),
+            ([first, second, _], Rooting::Unrooted) => {
+                for leaf in 0..2 {
+                    let length = joined_length(first.length, second.length);
+                    self.branches.tally_mut(Side::of_leaf(leaf)).add(weight, length);
+                }
+            }
+            _ => self.count_nodes(tree, weight, collapse_below, &mut scratch),
+        }
+        self.scratch = scratch;
+        self.check_size()
+    }
+
+    pub(super) fn check_size(&self) -> Result<(), Problem> {
+        let (kind, limit) = if 2 * self.branches.len() > limits::CLADES {
+            ("clades", limits::CLADES)
+        } else if 3 * self.nodes.len() + self.splits.len() > limits::SPLITS {
+            ("splits", limits::SPLITS)
+        } else {
+            return Ok(());
+        };
+        Err(Problem::new(format!("the trees hold more than {limit} different {kind}, which is the limit"))
+            .fix("Use fewer trees, with --thin."))
+    }
+
+    fn identify_leaves(&self, tree: &ParsedTree, scratch: &mut Scratch) -> Result<(), Problem> {
+        let Scratch { leaves, seen, .. } = scratch;
+        leaves.clear();
+        seen.clear();
+        seen.resize(self.genes().len(), false);
+        for leaf in tree.leaves() {
+            match self.genes.id(&leaf.label.text()) {
+                Some(gene) if !std::mem::replace(&mut seen[gene.index()], true) => leaves.push(gene),
+                _ => return Err(self.genes.mismatch(leaf_names(tree))),
+            }
+        }
+        if leaves.len() == seen.len() { Ok(()) } else { Err(self.genes.mismatch(leaf_names(tree))) }
+    }
+
+    fn count_nodes(
+        &mut self,
+        tree: &ParsedTree,
+        weight: f64,
+        collapse_below: Option<f64>,
+        scratch: &mut Scratch,
+    ) {
+        let Scratch { leaves, dissolved, arms, subtrees, .. } = scratch;
+        let root = tree.nodes.len() - 1;
+        dissolved.clear();
+        match collapse_below {
+            None => dissolved.resize(root, false),
+            Some(least) => dissolved.extend(
+                tree.nodes[..root].iter().map(|node| node.support().is_some_and(|value| value < least)),
+            ),
+        }
+        let rejoined = (self.rooting == Rooting::Unrooted && tree.root().child_count == 2)
+            .then(|| remove_root(tree, dissolved));
+        arms.clear();
+        subtrees.clear();
+        let mut shared_leaves = None;
+        let mut leaf_count = 0;
+        for (index, node) in tree.nodes.iter().enumerate() {
+            let length =
+                rejoined.filter(|&(kept, _)| kept == index).map_or(node.length, |(_, length)| length);
+            if node.is_leaf() {
+                let side = Side::of_leaf(leaves[leaf_count as usize].index());
+                self.branches.tally_mut(side).add(weight, length);
+                subtrees.push(arms.len());
+                arms.push(Arm { side, first_leaf: leaf_count });
+                leaf_count += 1;
+                continue;
+            }
+            subtrees.truncate(subtrees.len() + 1 - node.child_count as usize);
+            if index < root && dissolved[index] {
+                continue;
+            }
+            let start = subtrees[subtrees.len() - 1];
+            let first_leaf = arms[start].first_leaf;
+            let below = if index < root {
+                let genes = arms[start..].iter().map(|arm| self.branches.genes(arm.side));
+                Some(self.branches.side(genes.fold(GeneSet::default(), |all, genes| all + genes)))
+            } else {
+                self.stem().map(Side::opposite)
+            };
+            arms.extend(below.map(|side| Arm { side: side.opposite(), first_leaf: leaf_count }));
+            match &mut arms[start..] {
+                [a, b, c] => self.add_node([a.side, b.side, c.side], weight),
+                many => {
+                    let leaves = shared_leaves.get_or_insert_with(|| Arc::from(&leaves[..]));
+                    self.add_polytomy(many, leaves, weight);
+                }
+            }
+            arms.truncate(start);
+            if let Some(side) = below {
+                self.branches.tally_mut(side).add(weight, length);
+                arms.push(Arm { side, first_leaf });
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn add_node(&mut self, [a, b, c]: [Side; 3], weight: f64) {
+        let (low, high) = (a.min(b), a.max(b));
+        let arms = [low.min(c), c.clamp(low, high), high.max(c)];
+        *self.nodes.entry(arms).or_default() += weight;
+    }
+
+    fn add_polytomy(&mut self, arms: &mut [Arm], leaves: &Arc<[GeneId]>, weight: f64) {
+        arms.sort_unstable_by_key(|arm| self.branches.genes(arm.side));
+        let new = || {
+            let starts = arms.iter().map(|arm| arm.first_leaf).collect();
+            Polytomy { weight: 0.0, leaves: Arc::clone(leaves), starts }
+        };
+        self.polytomies.entry(arms.iter().map(|arm| arm.side).collect()).or_insert_with(new).weight += weight;
+    }
+}
+
+fn leaf_names(tree: &ParsedTree) -> Vec<String> {
+    tree.leaves().map(|leaf| leaf.label.text().into_owned()).collect()
+}
+
+fn require_root(tree: &ParsedTree) -> Result<(), Problem> {
+    let children = tree.root().child_count;
+    let reason = match tree.rooted {
+        Some(false) => "it is marked [&U]".to_owned(),
+        None if children > 2 => format!("its top node has {children} children"),
+        _ => return Ok(()),
+    };
+    Err(Problem::new(format!("--gene-roots given needs rooted trees, but this tree is unrooted ({reason})"))
+        .fix("Root the trees, or use --gene-roots uniform."))
+}
+
+/// Makes one branch of the two at the root, by dissolving an inner child. Returns the other child and its new
+/// length. The branch is weak if either half is.
+fn remove_root(tree: &ParsedTree, dissolved: &mut [bool]) -> (usize, f64) {
+    let second = tree.nodes.len() - 2;
+    let first = tree.subtree_start(second) - 1;
+    let (gone, kept) = if tree.nodes[second].is_leaf() { (first, second) } else { (second, first) };
+    dissolved[kept] |= dissolved[gone];
+    dissolved[gone] = true;
+    (kept, joined_length(tree.nodes[first].length, tree.nodes[second].length))
+}

@@ -1,0 +1,99 @@
+//! From counts to the clade graph, in an order that depends on the genes and the counts alone.
+
+use super::branches::Side;
+use super::counts::{CladeCounts, SplitCount};
+use super::guide::Placement;
+use super::polytomy::Resolved;
+use super::{Clade, CladeGraph, Split};
+use crate::formats::ReadError;
+use crate::ids::CladeId;
+use crate::parallel::Cancel;
+
+impl CladeCounts {
+    /// Needs at least one tree. `placement` only guides the resolution of large polytomies.
+    pub fn into_graph(
+        mut self,
+        placement: Option<Placement>,
+        cancel: &Cancel,
+    ) -> Result<(CladeGraph, Resolved), ReadError> {
+        let observed_branches = self.branches.len();
+        let resolved = self.resolve_polytomies(placement, cancel)?;
+        let gene_count = self.genes().len();
+
+        // The genes come first, then the other sides, then the root of unrooted trees.
+        let has_lengths = self.branches.sides().any(|side| self.branches.tally(side).mean_length().is_some());
+        let mut sides: Vec<Side> = (0..gene_count).map(Side::of_leaf).collect();
+        sides.extend(
+            self.branches.sides().filter(|&side| side.branch() >= gene_count || side.index() % 2 == 1),
+        );
+        let mut ids = vec![CladeId::default(); sides.len()];
+        let mut clades = Vec::with_capacity(sides.len() + 1);
+        for (index, &side) in sides.iter().enumerate() {
+            ids[side.index()] = CladeId::new(index);
+            // A branch that only resolves a polytomy has no extent.
+            let unseen = (has_lengths && side.branch() >= observed_branches).then_some(0.0);
+            clades.push(Clade {
+                splits: Vec::new(),
+                length: self.branches.tally(side).mean_length().or(unseen),
+            });
+        }
+        let split = |[left, right]: [Side; 2], weight| Split {
+            left: ids[left.index()],
+            right: ids[right.index()],
+            probability: weight,
+        };
+
+        for (&[a, b, c], &weight) in &self.nodes {
+            cancel.check()?;
+            for (beyond, sides) in [(a, [b, c]), (b, [a, c]), (c, [a, b])] {
+                clades[ids[beyond.opposite().index()].index()].splits.push(split(sides, weight));
+            }
+        }
+        for &SplitCount { clade, sides, weight } in &self.splits {
+            clades[ids[clade.index()].index()].splits.push(split(sides, weight));
+        }
+        let root = match self.stem() {
+            _ if gene_count == 1 => CladeId(0),
+            Some(stem) => ids[stem.opposite().index()],
+            None => {
+                let weight = |side| self.branches.tally(side).weight;
+                let branches = self.branches.sides().step_by(2).filter(|&side| weight(side) > 0.0);
+                let splits = match gene_count {
+                    2 => vec![split([0, 1].map(Side::of_leaf), 1.0)],
+                    _ => branches.map(|side| split([side, side.opposite()], weight(side))).collect(),
+                };
+                clades.push(Clade { splits, length: None });
+                CladeId::new(clades.len() - 1)
+            }
+        };
+        for clade in &mut clades {
+            cancel.check()?;
+            self.normalise(&mut clade.splits, &sides);
+        }
+        let rooting = self.rooting;
+        drop(self);
+        Ok((CladeGraph::new(gene_count, &clades, root, rooting), resolved))
+    }
+
+    /// Turns weights into probabilities, most probable first, with the smaller side of each split on the left.
+    fn normalise(&self, splits: &mut Vec<Split>, sides: &[Side]) {
+        let genes = |clade: CladeId| self.branches.genes(sides[clade.index()]);
+        for split in splits.iter_mut().filter(|split| genes(split.left) > genes(split.right)) {
+            std::mem::swap(&mut split.left, &mut split.right);
+        }
+        // Only a split from a .ale file can have been counted before.
+        if !self.splits.is_empty() {
+            splits.sort_by_key(|split| split.left);
+            splits.dedup_by(|again, first| {
+                let same = again.left == first.left;
+                first.probability += if same { again.probability } else { 0.0 };
+                same
+            });
+        }
+        splits.sort_unstable_by(|a, b| {
+            b.probability.total_cmp(&a.probability).then_with(|| genes(a.left).cmp(&genes(b.left)))
+        });
+        let total: f64 = splits.iter().map(|split| split.probability).sum();
+        splits.iter_mut().for_each(|split| split.probability /= total);
+    }
+}

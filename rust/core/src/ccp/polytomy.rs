@@ -1,0 +1,166 @@
+//! Spreading the weight of a polytomy evenly over its binary resolutions.
+//!
+//! k arms form R(k) = (2k − 3)!! rooted trees, and d arms form R(d − 1) unrooted ones. Of the latter, R(a) R(b)
+//! have a given branch with a and b arms on its sides, and R(a) R(b) R(c) have a given node. Counting those
+//! shares is the same as counting every resolution, and gives them all the same probability.
+
+use super::branches::Side;
+use super::counts::{CladeCounts, Polytomy};
+use super::genes::GeneSet;
+use super::guide::{Placement, divide, locate};
+use crate::formats::ReadError;
+use crate::parallel::Cancel;
+
+/// Polytomies of up to this many branches, the one towards the root included, are summed over exactly.
+pub const EXACT_DEGREE: usize = 10;
+/// The exact degree is lowered, but not below this, while a family's polytomies would exceed `SPLIT_BUDGET`.
+const LEAST_EXACT_DEGREE: usize = 5;
+const SPLIT_BUDGET: usize = 2_000_000;
+
+/// What was done about a family's polytomies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Resolved {
+    NoPolytomy,
+    Exactly,
+    /// At least one was too large, and only a subset of its resolutions was counted.
+    BySubset,
+}
+
+impl CladeCounts {
+    pub(super) fn resolve_polytomies(
+        &mut self,
+        placement: Option<Placement>,
+        cancel: &Cancel,
+    ) -> Result<Resolved, ReadError> {
+        let mut polytomies: Vec<_> = std::mem::take(&mut self.polytomies).into_iter().collect();
+        // A fixed order of addition keeps the rounding, and so the graph, the same for any way of writing a tree.
+        polytomies.sort_by_cached_key(|(arms, _)| {
+            arms.iter().map(|&arm| self.branches.genes(arm)).collect::<Vec<_>>()
+        });
+        let fits = |&exact: &usize| {
+            polytomies.iter().map(|(arms, _)| cost(arms.len(), exact)).sum::<usize>() <= SPLIT_BUDGET
+        };
+        let exact = (LEAST_EXACT_DEGREE..=EXACT_DEGREE).rev().find(fits).unwrap_or(LEAST_EXACT_DEGREE);
+        let mut resolved = if polytomies.is_empty() { Resolved::NoPolytomy } else { Resolved::Exactly };
+        for (arms, polytomy) in &polytomies {
+            cancel.check()?;
+            if arms.len() <= exact {
+                self.add_resolutions(arms, polytomy.weight);
+            } else {
+                self.add_guided_resolutions(
+                    arms,
+                    polytomy,
+                    group_width(arms.len(), exact),
+                    placement,
+                    cancel,
+                )?;
+                resolved = Resolved::BySubset;
+            }
+            self.check_size()?;
+        }
+        Ok(resolved)
+    }
+
+    /// Counts the inner branches and the nodes of all resolutions. Subsets of the arms are bit masks.
+    fn add_resolutions(&mut self, arms: &[Side], weight: f64) {
+        let all = (1_usize << arms.len()) - 1;
+        let trees: Vec<f64> = (0..=arms.len()).map(rooted_tree_count).collect();
+        let ways = |subset: usize| trees[subset.count_ones() as usize];
+        let share = weight / trees[arms.len() - 1];
+        let mut genes = vec![GeneSet::default(); all];
+        let mut sides = vec![Side::default(); all];
+        for subset in 1..all {
+            let first = arms[subset.trailing_zeros() as usize];
+            genes[subset] = genes[subset & (subset - 1)] + self.branches.genes(first);
+            sides[subset] = self.branches.side(genes[subset]);
+            let rest = all ^ subset;
+            if subset < rest && !subset.is_power_of_two() && !rest.is_power_of_two() {
+                self.branches.tally_mut(sides[subset]).add(share * ways(subset) * ways(rest), f64::NAN);
+            }
+        }
+        // Each division into three once: a holds the first arm, and b is below c.
+        for a in (1..all).step_by(2) {
+            let rest = all ^ a;
+            let mut b = rest & (rest - 1);
+            while b > 0 {
+                let c = rest ^ b;
+                if b < c {
+                    self.add_node([sides[a], sides[b], sides[c]], share * ways(a) * ways(b) * ways(c));
+                }
+                b = (b - 1) & rest;
+            }
+        }
+    }
+
+    /// Replaces the polytomy by nested smaller ones, and counts all their resolutions.
+    fn add_guided_resolutions(
+        &mut self,
+        arms: &[Side],
+        polytomy: &Polytomy,
+        width: usize,
+        placement: Option<Placement>,
+        cancel: &Cancel,
+    ) -> Result<(), ReadError> {
+        let gene_count = polytomy.leaves.len();
+        // The arm that holds the stem is the one whose run passes the end of the leaves.
+        let mut upward = None;
+        let (mut free, mut places) = (Vec::new(), Vec::new());
+        for (&arm, &start) in arms.iter().zip(&polytomy.starts) {
+            let (start, size) = (start as usize, self.branches.genes(arm).size as usize);
+            if self.stem().is_some() && start + size > gene_count {
+                upward = Some(arm);
+            } else {
+                free.push(arm);
+                places.push(locate(
+                    (start..start + size).map(|leaf| polytomy.leaves[leaf % gene_count]),
+                    placement,
+                ));
+            }
+        }
+        let guides = divide(&places, width, upward.is_some(), placement);
+        let weight = polytomy.weight / guides.len() as f64;
+        for guide in guides {
+            let mut sides = free.clone();
+            for (index, group) in guide.iter().enumerate() {
+                cancel.check()?;
+                let mut members: Vec<Side> = group.iter().map(|&member| sides[member]).collect();
+                if index + 1 == guide.len() {
+                    members.extend(upward);
+                } else {
+                    let genes =
+                        members.iter().fold(GeneSet::default(), |all, &arm| all + self.branches.genes(arm));
+                    let side = self.branches.side(genes);
+                    self.branches.tally_mut(side).add(weight, f64::NAN);
+                    sides.push(side);
+                    members.push(side.opposite());
+                }
+                self.add_resolutions(&members, weight);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn rooted_tree_count(leaves: usize) -> f64 {
+    (2..=leaves).map(|leaf| (2 * leaf - 3) as f64).product()
+}
+
+/// The splits in all resolutions of a node: three for each division of its arms into three.
+fn exact_cost(degree: usize) -> usize {
+    (3_usize.pow(degree as u32) + 3 - 3 * (1 << degree)) / 2
+}
+
+/// About the most splits that two guides with groups of `width` can bring.
+fn guided_cost(degree: usize, width: usize) -> usize {
+    2 * degree.div_ceil(width - 1) * exact_cost(width + 1)
+}
+
+/// The widest groups that cost no more than one polytomy of the exact degree.
+fn group_width(degree: usize, exact: usize) -> usize {
+    let least = LEAST_EXACT_DEGREE - 1;
+    (least..exact).rev().find(|&width| guided_cost(degree, width) <= exact_cost(exact)).unwrap_or(least)
+}
+
+fn cost(degree: usize, exact: usize) -> usize {
+    if degree <= exact { exact_cost(degree) } else { guided_cost(degree, group_width(degree, exact)) }
+}

@@ -1,0 +1,178 @@
+//! Tables of genes and their species, in whatever layout they were saved.
+
+use std::borrow::Cow;
+
+use crate::parallel::{Cancel, Cancelled};
+
+/// Rows that are tried in every layout.
+const SAMPLE: usize = 2000;
+/// Columns in which the species is looked for.
+const COLUMNS: usize = 8;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Separator {
+    /// `species:gene;gene`
+    List,
+    Char(char),
+    Spaces,
+}
+
+/// On a tie the earlier one wins.
+const SEPARATORS: [Separator; 6] = [
+    Separator::Char('\t'),
+    Separator::List,
+    Separator::Char(','),
+    Separator::Char(';'),
+    Separator::Spaces,
+    Separator::Char('='),
+];
+
+/// Calls `entry` with each gene, its species and its line.
+///
+/// The layout is the one that finds most known species. Headers and titles come out as entries that no tree
+/// asks for, so they need no rule of their own.
+pub fn parse(
+    text: &str,
+    is_species: impl Fn(&str) -> bool,
+    cancel: &Cancel,
+    mut entry: impl FnMut(&str, &str, usize),
+) -> Result<(), Cancelled> {
+    let rows = || {
+        (1..)
+            .zip(text.lines())
+            .filter(|(_, row)| !row.trim().is_empty() && !row.trim_start().starts_with('#'))
+    };
+    let step = rows().count().div_ceil(SAMPLE).max(1);
+    let sample: Vec<&str> = rows().step_by(step).map(|(_, row)| row).collect();
+    let (separator, column) = layout(&sample, is_species);
+    // R and pandas write row numbers under an empty heading.
+    let numbered = sample.first().is_some_and(|row| split(row, separator)[0].is_empty()) && column > 1;
+    for (line, row) in rows() {
+        cancel.check()?;
+        let fields = split(row, separator);
+        let Some(species) = fields.get(column).filter(|species| !species.is_empty()) else { continue };
+        let genes = if column == 0 { &fields[1..] } else { &fields[usize::from(numbered)..column] };
+        genes.iter().filter(|gene| !gene.is_empty()).for_each(|gene| entry(gene, species, line));
+    }
+    Ok(())
+}
+
+/// The separator, and the column of the species.
+fn layout(sample: &[&str], is_species: impl Fn(&str) -> bool) -> (Separator, usize) {
+    // Known species, then rows that divide at all, so that even a table of unknown species can be quoted.
+    let mut best = ((0, 0), Separator::Spaces, 1);
+    for separator in SEPARATORS {
+        let rows: Vec<_> =
+            sample.iter().map(|row| split(row, separator)).filter(|row| row.len() > 1).collect();
+        let columns = if separator == Separator::List { 0..1 } else { 0..COLUMNS };
+        // The second column first: genes may be named as their species are.
+        let mut columns: Vec<usize> = columns.collect();
+        columns.sort_by_key(|&column| column != 1);
+        for column in columns {
+            let known =
+                rows.iter().filter(|row| row.get(column).is_some_and(|name| is_species(name))).count();
+            if (known, rows.len()) > best.0 {
+                best = ((known, rows.len()), separator, column);
+            }
+        }
+    }
+    (best.1, best.2)
+}
+
+/// At least one field.
+fn split(row: &str, separator: Separator) -> Vec<Cow<'_, str>> {
+    let mut fields = Vec::new();
+    match separator {
+        Separator::Char(mark) => push_fields(row, |char| char == mark, &mut fields),
+        Separator::Spaces => {
+            push_fields(row.trim(), char::is_whitespace, &mut fields);
+            fields.retain(|field| !field.is_empty());
+        }
+        Separator::List => {
+            let (species, genes) =
+                row.split_once(':').map_or((row, None), |(left, right)| (left, Some(right)));
+            push_fields(species, |_| false, &mut fields);
+            if let Some(genes) = genes {
+                push_fields(genes, |char| matches!(char, ';' | ',' | '\t'), &mut fields);
+            }
+        }
+    }
+    if fields.is_empty() {
+        fields.push(Cow::Borrowed(""));
+    }
+    fields
+}
+
+fn push_fields<'a>(mut rest: &'a str, separates: impl Fn(char) -> bool, fields: &mut Vec<Cow<'a, str>>) {
+    loop {
+        rest = rest.trim_start_matches(|char: char| char.is_whitespace() && !separates(char));
+        let (inside, after) = unquote(rest).map_or((None, rest), |(inside, after)| (Some(inside), after));
+        let (bare, next) =
+            after.split_once(&separates).map_or((after, None), |(bare, next)| (bare, Some(next)));
+        fields.push(match inside {
+            Some(inside) if bare.trim().is_empty() => inside,
+            _ => Cow::Borrowed(rest[..rest.len() - after.len() + bare.len()].trim_end()),
+        });
+        let Some(next) = next else { return };
+        rest = next;
+    }
+}
+
+/// The quoted field that starts `text`, if one does, and what follows it.
+fn unquote(text: &str) -> Option<(Cow<'_, str>, &str)> {
+    let quote = text.get(..1).filter(|&first| first == "\"" || first == "'")?;
+    let mut end = 1;
+    loop {
+        end += text[end..].find(quote)?;
+        if !text[end + 1..].starts_with(quote) {
+            let inside = &text[1..end];
+            let doubled = inside.contains(quote);
+            let field = if doubled { inside.replace(&quote.repeat(2), quote).into() } else { inside.into() };
+            return Some((field, &text[end + 1..]));
+        }
+        end += 2;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn entries(text: &str) -> Vec<String> {
+        let mut found = Vec::new();
+        let entry = |gene: &str, species: &str, _| found.push(format!("{gene}>{species}"));
+        parse(text, |name| ["A", "B", "B b"].contains(&name), &Cancel::default(), entry).unwrap();
+        found
+    }
+
+    #[test]
+    fn every_layout_gives_the_same_entries() {
+        for text in [
+            "x\tA\ny\tA\nz\tB\n",
+            "  x   A  note\ny A\n\n# comment\nz\tB",
+            "A,x\nA,y\nB,z\n,\n",
+            "Title\n\"x\";\"A\"\ny ; A\nz;B;\n",
+            "A:x;y;\nB: z\n",
+            "A x y\nB z\n",
+        ] {
+            assert_eq!(entries(text), ["x>A", "y>A", "z>B"], "{text}");
+        }
+    }
+
+    #[test]
+    fn names_may_hold_other_separators() {
+        assert_eq!(entries("chr1:5,x\tB b\n"), ["chr1:5,x>B b"]);
+        assert_eq!(entries("\"a,\"\"b\",A\n5'UTR,B\n"), ["a,\"b>A", "5'UTR>B"]);
+        assert_eq!(entries("A:chr1:5;y\n"), ["chr1:5>A", "y>A"]);
+    }
+
+    #[test]
+    fn row_numbers_are_not_genes() {
+        assert_eq!(entries(",gene,species\n0,x,A\n"), ["gene>species", "x>A"]);
+    }
+
+    #[test]
+    fn the_gene_comes_first_when_both_columns_fit() {
+        assert_eq!(entries("A\tB\nB\tA\n"), ["A>B", "B>A"]);
+    }
+}

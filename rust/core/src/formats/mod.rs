@@ -1,0 +1,19 @@
+//! Readers: from the bytes of a file to trees and tables. Formats are told by content, never by file name.
+
+pub mod ale;
+mod compression;
+mod encoding;
+pub mod gene_table;
+pub mod limits;
+pub mod newick;
+mod nexus;
+mod problem;
+mod sniff;
+mod source;
+mod tree_list;
+
+pub use problem::{Problem, ReadError, counted, line_of, listed, near_match, quoted};
+pub use sniff::{Format, sniff};
+pub use source::{Content, Source, Text};
+pub use tree_list::TreeList;
+pub use xxhash_rust::xxh3::xxh3_64 as checksum;

@@ -1,0 +1,151 @@
+//! Reading one family: its trees, the species of its genes, and its clade graph.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{Chain, GeneMap, Note, Sample, SampleOptions, SpeciesNames};
+use crate::ccp::{Placement, Resolved};
+use crate::family::Family;
+use crate::formats::{Problem, ReadError, Source, line_of};
+use crate::ids::BranchId;
+use crate::parallel::{Cancel, Cancelled};
+
+/// Where the species of a family's genes come from.
+#[derive(Clone, Debug)]
+pub enum MapSource {
+    GeneNames,
+    Own(Source),
+    Shared(Arc<GeneMap>),
+    /// Nowhere, because the mapping is at fault. The trees are still checked.
+    Unavailable,
+}
+
+#[derive(Clone, Debug)]
+pub struct FamilySources {
+    pub name: String,
+    /// At least one.
+    pub chains: Vec<Chain>,
+    pub map: MapSource,
+}
+
+/// As much as was learnt about a family. It has neither `family` nor `problems` if it has too few species, or
+/// if only its trees could be checked.
+#[derive(Clone, Debug, Default)]
+pub struct FamilyReport {
+    pub family: Option<Family>,
+    pub problems: Vec<Problem>,
+    pub genes: Option<usize>,
+    pub species: Option<usize>,
+    pub trees: Option<usize>,
+    pub notes: BTreeSet<Note>,
+    /// Covers the trees and the mapping.
+    pub checksum: u64,
+}
+
+/// With no `names`, only the trees are checked.
+pub fn read_family(
+    sources: &FamilySources,
+    names: Option<&SpeciesNames>,
+    options: SampleOptions,
+    min_species: usize,
+    cancel: &Cancel,
+) -> Result<FamilyReport, Cancelled> {
+    let mut reading = Reading { sources, cancel, report: FamilyReport::default(), checksums: Vec::new() };
+    let outcome = reading.run(names, options, min_species);
+    reading.note(outcome)?;
+    let bytes: Vec<u8> = reading.checksums.iter().flat_map(|checksum| checksum.to_le_bytes()).collect();
+    Ok(FamilyReport { checksum: xxh3_64(&bytes), ..reading.report })
+}
+
+struct Reading<'a> {
+    sources: &'a FamilySources,
+    cancel: &'a Cancel,
+    report: FamilyReport,
+    checksums: Vec<u64>,
+}
+
+impl Reading<'_> {
+    /// Records the problems of a step, so that the next can go on and find more.
+    fn note<T>(&mut self, outcome: Result<T, ReadError>) -> Result<Option<T>, Cancelled> {
+        match outcome {
+            Ok(value) => return Ok(Some(value)),
+            Err(ReadError::Invalid(problems)) => self.report.problems.extend(problems),
+            Err(ReadError::Cancelled(cancelled)) => return Err(cancelled),
+        }
+        Ok(None)
+    }
+
+    fn run(
+        &mut self,
+        names: Option<&SpeciesNames>,
+        options: SampleOptions,
+        min_species: usize,
+    ) -> Result<(), ReadError> {
+        let (sample, first_line) = self.read_chains(options)?;
+        let trees = sample.trees();
+        let Some((counts, mut notes)) = sample.finish() else { return Ok(()) };
+        self.report.genes = Some(counts.genes().len());
+        self.report.trees = self.report.problems.is_empty().then_some(trees);
+        let Some(names) = names else { return Ok(()) };
+
+        let first_file = &self.sources.chains[0].source.label;
+        let at_first_tree = |problem: Problem| match problem.file {
+            None => Problem { line: first_line, ..problem.in_file(first_file) },
+            Some(_) => problem,
+        };
+        let species =
+            self.assign(counts.genes(), names).map_err(|error| error.map_problems(at_first_tree))?;
+        let Some(species) = species else { return Ok(()) };
+        let species_count = species.iter().collect::<BTreeSet<_>>().len();
+        self.report.species = Some(species_count);
+        if species_count < min_species || !self.report.problems.is_empty() {
+            return Ok(());
+        }
+
+        let genes = counts.genes().to_vec();
+        let placement = Placement { tree: names.tree(), species: &species };
+        let (graph, resolved) =
+            counts.into_graph(Some(placement), self.cancel).map_err(|error| error.in_file(first_file))?;
+        notes.extend(match resolved {
+            Resolved::NoPolytomy => None,
+            Resolved::Exactly => Some(Note::Polytomies),
+            Resolved::BySubset => Some(Note::PolytomySubset),
+        });
+        self.report.notes = notes;
+        self.report.family = Some(Family { name: self.sources.name.clone(), genes, species, graph });
+        Ok(())
+    }
+
+    /// Also returns the line of the first tree that was used, if that is in the first chain.
+    fn read_chains(&mut self, options: SampleOptions) -> Result<(Sample, Option<usize>), Cancelled> {
+        let mut sample = Sample::new(options);
+        let mut first_line = None;
+        for (index, Chain { source, burnin }) in self.sources.chains.iter().enumerate() {
+            let text = source.read_noting(&mut self.checksums, self.cancel);
+            let Some(text) = self.note(text)? else { continue };
+            let added = sample.add_chain(&text.text, *burnin, self.cancel);
+            self.note(added.map_err(|error| error.in_file(&source.label)))?;
+            if index == 0 {
+                first_line = sample.first_offset().map(|offset| line_of(&text.text, offset));
+            }
+        }
+        Ok((sample, first_line))
+    }
+
+    fn assign(&mut self, genes: &[String], names: &SpeciesNames) -> Result<Option<Vec<BranchId>>, ReadError> {
+        let own;
+        let map = match &self.sources.map {
+            MapSource::Unavailable => return Ok(None),
+            MapSource::GeneNames => return Ok(Some(names.assign(genes)?)),
+            MapSource::Shared(map) => map.as_ref(),
+            MapSource::Own(source) => {
+                own = GeneMap::read(source, names, self.cancel)?;
+                &own
+            }
+        };
+        self.checksums.push(map.checksum());
+        map.assign(genes, names, self.cancel).map(Some)
+    }
+}

@@ -1,0 +1,211 @@
+//! A gene-to-species mapping that the user gave.
+//!
+//! One mapping may serve many families and analyses, so an entry is at fault only once a tree needs it.
+
+use std::cmp::Reverse;
+
+use rustc_hash::FxHashMap;
+
+use super::SpeciesNames;
+use crate::formats::{Problem, ReadError, Source, gene_table, listed, near_match, quoted};
+use crate::ids::BranchId;
+use crate::parallel::Cancel;
+
+/// Genes that are compared with an unmapped one in search of a near match.
+const NEAR_MATCH_CANDIDATES: usize = 20_000;
+
+#[derive(Clone, Copy, Debug)]
+struct Target {
+    /// An index into `GeneMap::species`.
+    species: u32,
+    /// 0 if the entry is not from a file.
+    line: u32,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct GeneMap {
+    label: String,
+    checksum: u64,
+    species: Vec<String>,
+    species_indices: FxHashMap<String, u32>,
+    /// Names and patterns.
+    genes: FxHashMap<Box<str>, Target>,
+    /// A second entry that contradicts the first.
+    conflicts: FxHashMap<Box<str>, Target>,
+    /// The entries with a `*`, most specific first.
+    patterns: Vec<Box<str>>,
+}
+
+impl GeneMap {
+    pub fn read(source: &Source, names: &SpeciesNames, cancel: &Cancel) -> Result<Self, ReadError> {
+        let text = source.read(cancel)?;
+        let mut map = Self { label: source.label.clone(), checksum: text.checksum, ..Self::default() };
+        let is_species = |name: &str| names.find(name).is_some();
+        gene_table::parse(&text.text, is_species, cancel, |gene, species, line| {
+            map.insert(gene, species, line)
+        })?;
+        map.finish(names)
+    }
+
+    pub fn from_pairs(
+        label: &str,
+        pairs: &[(String, String)],
+        names: &SpeciesNames,
+    ) -> Result<Self, ReadError> {
+        let mut hasher = xxhash_rust::xxh3::Xxh3::new();
+        let mut map = Self { label: label.to_owned(), ..Self::default() };
+        for (gene, species) in pairs {
+            [gene, "\t", species, "\n"].iter().for_each(|part| hasher.update(part.as_bytes()));
+            map.insert(gene, species, 0);
+        }
+        map.checksum = hasher.digest();
+        map.finish(names)
+    }
+
+    pub fn checksum(&self) -> u64 {
+        self.checksum
+    }
+
+    fn insert(&mut self, gene: &str, species: &str, line: usize) {
+        let index = self.species_indices.get(species).copied().unwrap_or_else(|| {
+            let index = self.species.len() as u32;
+            self.species.push(species.to_owned());
+            self.species_indices.insert(species.to_owned(), index);
+            index
+        });
+        let target = Target { species: index, line: line as u32 };
+        match self.genes.get(gene) {
+            Some(first) if first.species == index => {}
+            Some(_) => drop(self.conflicts.insert(gene.into(), target)),
+            None => {
+                self.genes.insert(gene.into(), target);
+                self.patterns.extend(gene.contains('*').then(|| gene.into()));
+            }
+        }
+    }
+
+    fn finish(mut self, names: &SpeciesNames) -> Result<Self, ReadError> {
+        self.patterns
+            .sort_by_cached_key(|pattern| Reverse(pattern.chars().filter(|&char| char != '*').count()));
+        let problem = if self.genes.is_empty() {
+            Problem::new("the mapping has no entries")
+                .fix("Write a gene and its species on each line, or 'species:gene1;gene2'.")
+        } else if self.species.iter().all(|name| names.find(name).is_none()) {
+            let species = self.species.iter().map(String::as_str);
+            let guess = species.clone().take(5).find_map(|name| names.suggestion(name)).unwrap_or_default();
+            Problem::new(format!("no species of the mapping ({}) is in the species tree", listed(species)))
+                .fix(format!("{guess}Use the names of the species tree's leaves."))
+        } else {
+            return Ok(self);
+        };
+        Err(problem.in_file(&self.label).into())
+    }
+
+    /// The name or pattern that applies to a gene.
+    fn entry<'a>(&'a self, gene: &'a str) -> Option<&'a str> {
+        if self.genes.contains_key(gene) {
+            return Some(gene);
+        }
+        self.patterns.iter().map(AsRef::as_ref).find(|pattern| matches(pattern, gene))
+    }
+
+    /// The species of each gene. Of each kind of fault, one problem is reported.
+    pub fn assign(
+        &self,
+        genes: &[String],
+        names: &SpeciesNames,
+        cancel: &Cancel,
+    ) -> Result<Vec<BranchId>, ReadError> {
+        let mut species = Vec::with_capacity(genes.len());
+        let (mut unmapped, mut unknown, mut conflict) = (Vec::new(), Vec::new(), None);
+        for gene in genes {
+            cancel.check()?;
+            let Some(entry) = self.entry(gene) else {
+                unmapped.push(gene.as_str());
+                continue;
+            };
+            let target = self.genes[entry];
+            match (self.conflicts.get(entry), names.find(self.name(target))) {
+                (Some(&other), _) => conflict = conflict.or(Some((entry, target, other))),
+                (None, Some(leaf)) => species.push(leaf),
+                (None, None) => unknown.push((gene.as_str(), target)),
+            }
+        }
+        let problems = [
+            (!unmapped.is_empty()).then(|| self.unmapped(&unmapped)),
+            (!unknown.is_empty()).then(|| self.unknown(&unknown, names)),
+            conflict.map(|(entry, first, second)| self.conflict(entry, first, second)),
+        ];
+        let problems: Vec<Problem> = problems.into_iter().flatten().collect();
+        if problems.is_empty() { Ok(species) } else { Err(ReadError::Invalid(problems)) }
+    }
+
+    fn name(&self, target: Target) -> &str {
+        &self.species[target.species as usize]
+    }
+
+    fn at_entry(&self, problem: Problem, target: Target) -> Problem {
+        Problem { line: (target.line > 0).then_some(target.line as usize), ..problem.in_file(&self.label) }
+    }
+
+    fn unmapped(&self, genes: &[&str]) -> Problem {
+        let candidates = self.genes.keys().take(NEAR_MATCH_CANDIDATES).map(AsRef::as_ref);
+        let guess = near_match(genes[0], candidates)
+            .map_or(String::new(), |near| format!("The nearest entry is {}. ", quoted(near)));
+        Problem::new(format!("the mapping {} has no entry for {}", self.label, listed(genes.iter().copied())))
+            .fix(format!("{guess}List every gene of the trees in the mapping."))
+    }
+
+    fn unknown(&self, genes: &[(&str, Target)], names: &SpeciesNames) -> Problem {
+        let (gene, target) = genes[0];
+        let species = self.name(target);
+        let mut others: Vec<&str> = genes.iter().map(|&(_, target)| self.name(target)).collect();
+        others.retain(|&name| name != species);
+        others.sort_unstable();
+        others.dedup();
+        let also =
+            if others.is_empty() { String::new() } else { format!(" (also missing: {})", listed(others)) };
+        let cause =
+            format!("species {} of gene {} is not in the species tree{also}", quoted(species), quoted(gene));
+        let guess = names.suggestion(species).unwrap_or_default();
+        self.at_entry(
+            Problem::new(cause).fix(format!("{guess}Correct the name, or add the species to the tree.")),
+            target,
+        )
+    }
+
+    fn conflict(&self, entry: &str, first: Target, second: Target) -> Problem {
+        let (here, there) = (quoted(self.name(second)), quoted(self.name(first)));
+        let cause =
+            format!("{} is mapped to {here} here, but to {there} on line {}", quoted(entry), first.line);
+        let fix = "Keep one entry; if families reuse gene names, give -m a folder with one file for each.";
+        self.at_entry(Problem::new(cause).fix(fix), second)
+    }
+}
+
+/// `*` stands for any text.
+fn matches(pattern: &str, name: &str) -> bool {
+    let mut parts = pattern.split('*');
+    let ends = parts.next().zip(parts.next_back());
+    let middle = ends.and_then(|(start, end)| name.strip_prefix(start)?.strip_suffix(end));
+    middle.and_then(|middle| parts.try_fold(middle, |rest, part| Some(rest.split_once(part)?.1))).is_some()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_star_stands_for_any_text() {
+        for (pattern, name, expected) in [
+            ("s1*", "s1", true),
+            ("*_HUMAN", "P1_HUMAN", true),
+            ("*|x|*", "a|x|b", true),
+            ("a*b*c", "a-c-b", false),
+            ("ab*ba", "aba", false),
+            ("*", "anything", true),
+        ] {
+            assert_eq!(matches(pattern, name), expected, "{pattern} {name}");
+        }
+    }
+}

@@ -1,0 +1,13 @@
+//! From files to checked inputs: the species tree, and families with their clade graphs.
+
+mod family;
+mod gene_map;
+mod sample;
+mod species_names;
+mod species_tree;
+
+pub use family::{FamilyReport, FamilySources, MapSource, read_family};
+pub use gene_map::GeneMap;
+pub use sample::{Burnin, Chain, Note, Sample, SampleOptions};
+pub use species_names::SpeciesNames;
+pub use species_tree::parse_species_tree;
