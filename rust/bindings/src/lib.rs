@@ -2,9 +2,12 @@
 
 use pyo3::prelude::*;
 
+mod analysis;
 mod data;
+mod fitting;
 mod jobs;
 mod reading;
+mod reconciling;
 mod tables;
 
 #[pymodule]
@@ -12,6 +15,9 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     tables::register(module)?;
     data::register(module)?;
+    analysis::register(module)?;
+    fitting::register(module)?;
+    reconciling::register(module)?;
     reading::register(module)?;
     Ok(())
 }

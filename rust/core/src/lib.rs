@@ -1,6 +1,8 @@
 //! The computing core of cladeweave. It knows nothing of Python and prints nothing.
 
 pub mod ccp;
+pub mod dtl;
+pub mod exact_sum;
 pub mod family;
 pub mod formats;
 pub mod ids;
@@ -8,4 +10,5 @@ pub mod input;
 pub mod output;
 pub mod parallel;
 pub mod random;
+pub mod simd;
 pub mod tree;

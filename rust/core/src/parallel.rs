@@ -42,6 +42,31 @@ impl From<Box<dyn Any + Send>> for Panicked {
     }
 }
 
+/// Runs `work`, and turns a panic into a value.
+pub fn isolated<T>(work: impl FnOnce() -> T) -> Result<T, Panicked> {
+    catch_unwind(AssertUnwindSafe(work)).map_err(Panicked::from)
+}
+
+/// Groups the indices of `costs` into bundles that cost about `least` or more, so that handing out a job is a
+/// small part of it.
+pub fn bundles(costs: &[u64], least: u64) -> Vec<Vec<usize>> {
+    let (mut bundles, mut open, mut open_cost) = (Vec::new(), Vec::new(), 0);
+    for (index, &cost) in costs.iter().enumerate() {
+        if cost >= least {
+            bundles.push(vec![index]);
+            continue;
+        }
+        open.push(index);
+        open_cost += cost;
+        if open_cost >= least {
+            bundles.push(std::mem::take(&mut open));
+            open_cost = 0;
+        }
+    }
+    bundles.extend((!open.is_empty()).then_some(open));
+    bundles
+}
+
 /// A job's index and what came of it.
 pub type Finished<T> = (usize, Result<T, Panicked>);
 
@@ -69,10 +94,8 @@ pub fn run_jobs<T: Send, E>(
             let sender = sender.clone();
             scope.spawn(move |_| {
                 while let Some(&index) = order.get(next.fetch_add(1, Ordering::Relaxed)) {
-                    let result = catch_unwind(AssertUnwindSafe(|| job(index, cancel)));
-                    if sender.send((index, result.map_err(Panicked::from))).is_err()
-                        || cancel.check().is_err()
-                    {
+                    let result = isolated(|| job(index, cancel));
+                    if sender.send((index, result)).is_err() || cancel.check().is_err() {
                         break;
                     }
                 }
@@ -107,6 +130,11 @@ mod tests {
     #[test]
     fn dearest_job_runs_first() {
         assert_eq!(collect(&[1, 9, 5], |index, _| index * 10), [(1, Ok(10)), (2, Ok(20)), (0, Ok(0))]);
+    }
+
+    #[test]
+    fn small_jobs_are_bundled_and_large_ones_are_not() {
+        assert_eq!(bundles(&[4, 20, 3, 3, 1], 10), [vec![1], vec![0, 2, 3], vec![4]]);
     }
 
     #[test]

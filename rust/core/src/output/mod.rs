@@ -1,4 +1,9 @@
-//! The text forms of results. Every writer appends to a byte buffer and none recurses.
+//! Results as text, tables and files. No writer recurses, so trees may be of any depth.
 
+pub mod atomic_file;
+pub mod family_files;
+pub mod family_tables;
+pub mod gene_tree;
 pub mod newick;
+pub mod recphyloxml;
 pub mod tsv;

@@ -1,0 +1,139 @@
+//! The last pass over the families: their numbers go to Python, and their trees to files or strings.
+
+use std::path::PathBuf;
+
+use cladeweave_core::dtl::{DtlError, Model, ReconcileOptions, Summary};
+use cladeweave_core::exact_sum::UNITS_PER_COUNT;
+use cladeweave_core::output::atomic_file::WriteError;
+use cladeweave_core::output::family_files::{Destination, FamilyWriter};
+use cladeweave_core::output::family_tables::{EVENT_COLUMNS, EVENT_CUTOFF, FamilyTables, TRANSFER_CUTOFF};
+use cladeweave_core::parallel::Cancel;
+use numpy::{PyArray1, PyArray2, PyReadonlyArray2};
+use pyo3::exceptions::{PyOSError, PyValueError};
+use pyo3::prelude::*;
+
+use crate::analysis::{Analysis, branch_model, matrix, outcome, rate_rows};
+use crate::jobs::for_each;
+
+#[pyclass(frozen, get_all, module = "cladeweave._core")]
+struct Reconciled {
+    log_likelihood: f64,
+    gene_tree: String,
+    event_totals: [f64; 4],
+    event_rows: Py<PyArray2<f64>>,
+    transfer_rows: Py<PyArray2<f64>>,
+    event_units: Py<PyArray2<i64>>,
+    transfer_units: Py<PyArray1<i64>>,
+    file_sizes: [u64; 4],
+    texts: Option<[String; 3]>,
+}
+
+enum Failure {
+    /// Only this family is affected.
+    Family(DtlError),
+    /// The disk is full, or the like: the run ends.
+    Write(WriteError),
+}
+
+impl From<DtlError> for Failure {
+    fn from(error: DtlError) -> Self {
+        Self::Family(error)
+    }
+}
+
+impl From<WriteError> for Failure {
+    fn from(error: WriteError) -> Self {
+        Self::Write(error)
+    }
+}
+
+fn os_error(WriteError { path, source }: WriteError) -> PyErr {
+    let message = source.to_string();
+    let message = message.split(" (os error").next().unwrap_or_default().to_owned();
+    PyOSError::new_err((source.raw_os_error(), message, path.into_os_string()))
+}
+
+#[derive(FromPyObject)]
+struct Settings {
+    summary: String,
+    samples: usize,
+    seed: u64,
+}
+
+#[derive(FromPyObject)]
+enum Target {
+    Files(Vec<[PathBuf; 4]>),
+    /// Whether to return the texts.
+    Memory(bool),
+}
+
+#[pyfunction]
+fn reconcile(
+    analysis: &Analysis,
+    indices: Vec<usize>,
+    rates: PyReadonlyArray2<f64>,
+    rates_are_by_family: bool,
+    settings: Settings,
+    target: Target,
+    done: Bound<'_, PyAny>,
+) -> PyResult<()> {
+    let summary = match settings.summary.as_str() {
+        "rf" => Summary::LeastDistance,
+        "max" => Summary::MostLikely,
+        other => return Err(PyValueError::new_err(format!("unknown summary {other}"))),
+    };
+    let options = ReconcileOptions { summary, samples: settings.samples, seed: settings.seed };
+    let (families, costs) = analysis.chosen(&indices)?;
+    let shared_model = (!rates_are_by_family).then(|| branch_model(&analysis.process, &rates)).transpose()?;
+    let (rates, writer) = (rate_rows(&rates)?, FamilyWriter::new(analysis.process.tree.clone()));
+
+    let job = |place: usize, cancel: &Cancel| {
+        let own_model = shared_model.is_none().then(|| Model::uniform(&analysis.process, rates[place]));
+        let model = shared_model.as_ref().or(own_model.as_ref()).expect("rates are shared or not");
+        let destination = match &target {
+            Target::Files(paths) => Destination::Files(&paths[place]),
+            Target::Memory(true) => Destination::Memory,
+            Target::Memory(false) => Destination::Nowhere,
+        };
+        let mut files = writer.open(&families[place].family, destination);
+        let keep_sample = |history: &_| files.add_sample(history).map_err(Failure::Write);
+        let reconciliation =
+            analysis.engine.reconcile(model, families[place], options, cancel, keep_sample)?;
+        let written = files.finish(&reconciliation)?;
+        Ok((reconciliation.log_likelihood, FamilyTables::new(&reconciliation), written))
+    };
+    let (py, done) = (done.py(), done.clone().unbind());
+    for_each(py, &costs, analysis.threads, job, |py, place, result| {
+        let result = match result {
+            Ok(Err(Failure::Write(error))) => return Err(os_error(error)),
+            Ok(Err(Failure::Family(error))) => Ok(Err(error)),
+            Ok(Ok(finished)) => Ok(Ok(finished)),
+            Err(bug) => Err(bug),
+        };
+        let (log_likelihood, tables, written) = match outcome(result) {
+            Ok(finished) => finished,
+            Err(reason) => return done.call1(py, (indices[place], reason)).map(drop),
+        };
+        let reconciled = Reconciled {
+            log_likelihood,
+            gene_tree: written.gene_tree,
+            event_totals: tables.event_totals,
+            event_rows: matrix(py, &tables.event_rows)?.unbind(),
+            transfer_rows: matrix(py, &tables.transfer_rows)?.unbind(),
+            event_units: matrix(py, &tables.event_units)?.unbind(),
+            transfer_units: PyArray1::from_vec(py, tables.transfer_units).unbind(),
+            file_sizes: written.sizes,
+            texts: written.texts,
+        };
+        done.call1(py, (indices[place], reconciled)).map(drop)
+    })
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("UNITS_PER_COUNT", UNITS_PER_COUNT)?;
+    module.add("EVENT_COLUMNS", EVENT_COLUMNS)?;
+    module.add("EVENT_CUTOFF", EVENT_CUTOFF)?;
+    module.add("TRANSFER_CUTOFF", TRANSFER_CUTOFF)?;
+    module.add_class::<Reconciled>()?;
+    module.add_function(wrap_pyfunction!(reconcile, module)?)
+}

@@ -1,0 +1,161 @@
+//! Solving a family: in doubles where they suffice, in wide numbers where they do not.
+
+use super::error::{DtlError, Stop};
+use super::history::History;
+use super::inside::{InsidePass, Scales};
+use super::layout::{INSIDE_PARTS, OUTSIDE_PARTS};
+use super::memory::{Lease, TablePool};
+use super::model::Model;
+use super::outside::{Outside, OutsidePass};
+use super::posteriors::{PosteriorPass, Posteriors};
+use super::sampling::Sampler;
+use super::schedule::ScheduledFamily;
+use super::usage::Usage;
+use crate::parallel::{Cancel, Cancelled};
+use crate::random::Stream;
+use crate::simd::{Kernel, Lanes, Number, SimdLevel, Wide};
+
+/// How much to work out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Depth {
+    /// The inside pass alone: the likelihood, and samples.
+    Likelihood,
+    /// Also the outside pass: usage and posteriors.
+    Usage,
+    /// Also the transfers between every two branches.
+    Transfers,
+}
+
+/// A family's filled tables. Methods panic if the solve was not deep enough for them.
+pub trait Solution {
+    fn log_likelihood(&self) -> f64;
+    fn usage(&self) -> &Usage;
+    /// Expected transfers, with a row for each donor and a column for each recipient.
+    fn take_transfers(&mut self) -> Vec<f64>;
+    fn posteriors(&self, cancel: &Cancel) -> Result<Posteriors, Cancelled>;
+    /// A function that draws a history.
+    fn sampler(&self) -> Box<Draw<'_>>;
+    fn uses_wide_numbers(&self) -> bool;
+}
+
+pub type Draw<'a> = dyn Fn(&mut Stream, &mut History) + 'a;
+
+/// What the jobs of one analysis share: the instruction set, and the memory for tables.
+pub struct Engine {
+    pub simd: SimdLevel,
+    pub(super) pool: TablePool,
+}
+
+impl Engine {
+    /// All tables together stay within `memory_budget` bytes.
+    pub fn new(simd: SimdLevel, memory_budget: usize) -> Self {
+        Self { simd, pool: TablePool::new(memory_budget) }
+    }
+
+    /// The bytes of both tables in doubles. Wide numbers take twice as many.
+    pub fn table_bytes(species_count: usize, clade_count: usize) -> usize {
+        let pairs = species_count.next_multiple_of(crate::simd::MAX_LANES);
+        clade_count * pairs * (INSIDE_PARTS + OUTSIDE_PARTS) * size_of::<f64>()
+    }
+
+    /// Gives idle tables back to the system.
+    pub fn release_memory(&self) {
+        self.pool.release();
+    }
+
+    pub fn solve<'a>(
+        &'a self,
+        model: &'a Model,
+        family: &'a ScheduledFamily,
+        depth: Depth,
+        cancel: &Cancel,
+    ) -> Result<Box<dyn Solution + 'a>, DtlError> {
+        let solution = match self.solve_in::<f64>(model, family, depth, cancel) {
+            Err(Stop::OutOfRange) => self.solve_in::<Wide>(model, family, depth, cancel),
+            other => other,
+        };
+        solution.map_err(|stop| match stop {
+            Stop::Error(error) => error,
+            Stop::OutOfRange => unreachable!("wide numbers have no range to leave"),
+        })
+    }
+
+    fn solve_in<'a, N: Number>(
+        &'a self,
+        model: &'a Model,
+        family: &'a ScheduledFamily,
+        depth: Depth,
+        cancel: &Cancel,
+    ) -> Result<Box<dyn Solution + 'a>, Stop> {
+        let width = N::dispatch(self.simd, Width);
+        let row_part = model.process.layout.row_length(width) * width * size_of::<N>();
+        let part = family.family.graph.clade_count() * row_part;
+        let sizes = [INSIDE_PARTS * part, if depth == Depth::Likelihood { 0 } else { OUTSIDE_PARTS * part }];
+        let mut memory = self.pool.lease(sizes[0] + sizes[1], cancel)?;
+        let (inside, outside) = memory[..sizes[0] + sizes[1]].split_at_mut(sizes[0]);
+
+        let scales = N::dispatch(self.simd, InsidePass { model, family, table: inside, cancel })?;
+        if !scales.root_total.is_positive() {
+            return Err(DtlError::Impossible.into());
+        }
+        let with_transfers = depth == Depth::Transfers;
+        let pass = OutsidePass { model, family, scales: &scales, inside, outside, with_transfers, cancel };
+        let outside = (depth != Depth::Likelihood).then(|| N::dispatch(self.simd, pass)).transpose()?;
+        Ok(Box::new(Tables { simd: self.simd, width, model, family, memory, sizes, scales, outside }))
+    }
+}
+
+struct Width;
+
+impl<N> Kernel<N> for Width {
+    type Output = usize;
+
+    fn run<L: Lanes<Num = N>>(self, _: L) -> usize {
+        L::WIDTH
+    }
+}
+
+struct Tables<'a, N> {
+    simd: SimdLevel,
+    width: usize,
+    model: &'a Model,
+    family: &'a ScheduledFamily,
+    /// The inside table, then the outside table, and their sizes.
+    memory: Lease<'a>,
+    sizes: [usize; 2],
+    scales: Scales<N>,
+    outside: Option<Outside>,
+}
+
+const NO_OUTSIDE_PASS: &str = "the outside pass was not asked for";
+
+impl<N: Number> Solution for Tables<'_, N> {
+    fn log_likelihood(&self) -> f64 {
+        self.scales.log_likelihood
+    }
+
+    fn usage(&self) -> &Usage {
+        &self.outside.as_ref().expect(NO_OUTSIDE_PASS).usage
+    }
+
+    fn take_transfers(&mut self) -> Vec<f64> {
+        std::mem::take(&mut self.outside.as_mut().expect(NO_OUTSIDE_PASS).transfers)
+    }
+
+    fn posteriors(&self, cancel: &Cancel) -> Result<Posteriors, Cancelled> {
+        let (inside, outside) = self.memory[..self.sizes[0] + self.sizes[1]].split_at(self.sizes[0]);
+        let is_live = &self.outside.as_ref().expect(NO_OUTSIDE_PASS).is_live;
+        let (model, graph, scales) = (self.model, &self.family.family.graph, &self.scales);
+        N::dispatch(self.simd, PosteriorPass { model, graph, scales, inside, outside, is_live, cancel })
+    }
+
+    fn sampler(&self) -> Box<Draw<'_>> {
+        let inside = bytemuck::cast_slice(&self.memory[..self.sizes[0]]);
+        let sampler = Sampler::new(self.model, &self.family.family, &self.scales, inside, self.width);
+        Box::new(move |stream, history| sampler.draw(stream, history))
+    }
+
+    fn uses_wide_numbers(&self) -> bool {
+        !N::UNDERFLOWS
+    }
+}

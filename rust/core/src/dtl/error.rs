@@ -1,0 +1,39 @@
+//! Why a family yields no result.
+
+use crate::parallel::Cancelled;
+
+const MEGABYTE: usize = 1 << 20;
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum DtlError {
+    #[error(transparent)]
+    Cancelled(#[from] Cancelled),
+    #[error(
+        "no history can give its trees when a rate is zero. Allow the missing kind of event, or leave the family out"
+    )]
+    Impossible,
+    #[error(
+        "its tables need {} MB, and only {} MB may be used. Raise --max-memory, or thin its trees with --thin",
+        needed.div_ceil(MEGABYTE), budget / MEGABYTE
+    )]
+    OverBudget { needed: usize, budget: usize },
+    #[error(
+        "the system refused the {} MB that its tables need. Use a larger machine, or thin its trees with --thin",
+        needed.div_ceil(MEGABYTE)
+    )]
+    OutOfMemory { needed: usize },
+}
+
+/// Why a pass over the tables stopped early.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Stop {
+    /// Doubles may have underflowed; the family has to be done again in wide numbers.
+    OutOfRange,
+    Error(DtlError),
+}
+
+impl<E: Into<DtlError>> From<E> for Stop {
+    fn from(error: E) -> Self {
+        Self::Error(error.into())
+    }
+}

@@ -1,0 +1,300 @@
+//! The maximum likelihood fit of one triple of rates, for one family or for all together.
+//!
+//! The search is a bounded quasi-Newton method on the square roots of the rates. Events are close to Poisson,
+//! so on that scale the curvature hardly changes, and a rate whose best value is zero gets there in a few steps.
+//! On the log scale it would creep.
+
+use std::array::from_fn;
+
+use super::process::Rates;
+use super::usage::Slope;
+
+/// The range of a fitted rate.
+pub const RATE_BOUNDS: [f64; 2] = [1e-10, 100.0];
+
+const MOST_STEPS: usize = 300;
+/// The search ends when a step promises less log-likelihood than this.
+const TOLERANCE: f64 = 1e-7;
+/// One step changes the square root of a rate by no more than these factors.
+const STEP_LIMITS: [f64; 2] = [1.0 / 30.0, 4.0];
+/// With fewer expected events a rate is as good as zero, and the quadratic model says little about it.
+const FEW_EVENTS: f64 = 1e-3;
+/// The step in log rate over which gradients are differenced for the standard errors.
+const DIFFERENCE_STEP: f64 = 1e-5;
+
+type Matrix = [[f64; 3]; 3];
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Evaluation {
+    pub log_likelihood: f64,
+    pub slope: Slope,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Fit {
+    pub rates: Rates,
+    pub log_likelihood: f64,
+    /// From the observed information. NaN for a rate that is fixed, at a bound or not determined.
+    pub standard_errors: Rates,
+    pub converged: bool,
+}
+
+/// Climbs from each of `starts` in the `free` rates, and keeps the highest summit.
+pub fn fit_rates<E>(
+    starts: &[Rates],
+    free: [bool; 3],
+    objective: impl FnMut(Rates) -> Result<Evaluation, E>,
+) -> Result<Fit, E> {
+    let mut search = Search { free, objective };
+    let mut best: Option<(Point, bool)> = None;
+    for &start in starts {
+        let summit = search.climb(start)?;
+        if best.is_none_or(|(best, _)| summit.0.value() > best.value() + 10.0 * TOLERANCE) {
+            best = Some(summit);
+        }
+    }
+    let (point, converged) = best.expect("a fit has a start");
+    let standard_errors = search.standard_errors(&point)?;
+    Ok(Fit { rates: point.rates, log_likelihood: point.value(), standard_errors, converged })
+}
+
+#[derive(Clone, Copy)]
+struct Point {
+    rates: Rates,
+    evaluation: Evaluation,
+}
+
+impl Point {
+    fn value(&self) -> f64 {
+        self.evaluation.log_likelihood
+    }
+}
+
+struct Search<F> {
+    free: [bool; 3],
+    objective: F,
+}
+
+impl<E, F: FnMut(Rates) -> Result<Evaluation, E>> Search<F> {
+    fn at(&mut self, rates: Rates) -> Result<Point, E> {
+        Ok(Point { rates, evaluation: (self.objective)(rates)? })
+    }
+
+    /// The gradient by the square roots of the free rates.
+    fn slope(&self, point: &Point) -> [f64; 3] {
+        from_fn(|i| {
+            if self.free[i] { 2.0 * point.evaluation.slope.gradient[i] / point.rates[i].sqrt() } else { 0.0 }
+        })
+    }
+
+    /// The information that the events would carry if they were Poisson counts.
+    fn poisson_curvature(&self, point: &Point) -> Matrix {
+        let Slope { gradient, events } = point.evaluation.slope;
+        let per_rate = |i: usize| (events[i] - gradient[i]).max(events[i]) / point.rates[i];
+        from_fn(|i| {
+            from_fn(|j| {
+                if i != j {
+                    0.0
+                } else if self.free[i] {
+                    4.0 * per_rate(i).max(1e-6)
+                } else {
+                    1.0
+                }
+            })
+        })
+    }
+
+    /// Returns the summit, and whether it was reached.
+    fn climb(&mut self, start: Rates) -> Result<(Point, bool), E> {
+        let mut point = self.at(start)?;
+        let mut curvature = self.poisson_curvature(&point);
+        for _ in 0..MOST_STEPS {
+            if let Some(next) = self.step(&point, &curvature)? {
+                let (before, after) = (self.slope(&point), self.slope(&next));
+                let moved = from_fn(|i| next.rates[i].sqrt() - point.rates[i].sqrt());
+                update_curvature(&mut curvature, moved, from_fn(|i| before[i] - after[i]));
+                point = next;
+            } else if let Some(next) = self.settle_faint_rates(&point)? {
+                (point, curvature) = (next, self.poisson_curvature(&next));
+            } else {
+                return Ok((point, true));
+            }
+        }
+        Ok((point, false))
+    }
+
+    /// One quasi-Newton step, or none if nothing is left to gain.
+    fn step(&mut self, point: &Point, curvature: &Matrix) -> Result<Option<Point>, E> {
+        let (roots, slope) = (point.rates.map(f64::sqrt), self.slope(point));
+        let limits = from_fn(|i| {
+            let ends = STEP_LIMITS
+                .map(|limit| (limit * roots[i]).clamp(RATE_BOUNDS[0].sqrt(), RATE_BOUNDS[1].sqrt()));
+            if self.free[i] { ends.map(|end| end - roots[i]) } else { [0.0; 2] }
+        });
+        let direction = best_step_in_box(curvature, slope, limits);
+        let rise = dot(slope, direction);
+        // Large data sets round their total more coarsely than the tolerance.
+        let tolerance = TOLERANCE.max(1e-14 * point.value().abs());
+        let mut length = 1.0;
+        while 0.5 * length * rise > tolerance {
+            let moved = |i: usize| within_bounds((roots[i] + length * direction[i]).powi(2));
+            let next = self.at(from_fn(|i| if self.free[i] { moved(i) } else { point.rates[i] }))?;
+            let gain = next.value() - point.value();
+            if gain >= 1e-4 * length * rise {
+                return Ok(Some(next));
+            }
+            // The top of the parabola through what is known.
+            length *= (0.5 * length * rise / (length * rise - gain)).clamp(0.1, 0.5);
+        }
+        Ok(None)
+    }
+
+    /// Near zero the slope by a square root vanishes, whichever way the likelihood leans. So a faint rate is tried
+    /// at the bound if it is falling, and at a level that matters if it is rising.
+    fn settle_faint_rates(&mut self, point: &Point) -> Result<Option<Point>, E> {
+        let Slope { gradient, events } = point.evaluation.slope;
+        let is_faint = |i: usize| self.free[i] && events[i] < FEW_EVENTS && point.rates[i] < 0.1;
+        let (mut raised, mut lowered) = (point.rates, point.rates);
+        for i in (0..3).filter(|&i| is_faint(i)) {
+            if gradient[i] > 0.01 * events[i] {
+                raised[i] = (point.rates[i] * 10.0 * FEW_EVENTS / events[i]).min(0.1);
+            } else if gradient[i] < 0.0 {
+                lowered[i] = RATE_BOUNDS[0];
+            }
+        }
+        for (rates, least_gain) in [(raised, TOLERANCE), (lowered, -0.01 * TOLERANCE)] {
+            if rates != point.rates {
+                let next = self.at(rates)?;
+                if next.value() - point.value() >= least_gain {
+                    return Ok(Some(next));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    fn standard_errors(&mut self, point: &Point) -> Result<Rates, E> {
+        let inner: [bool; 3] = from_fn(|i| self.free[i] && !RATE_BOUNDS.contains(&point.rates[i]));
+        let mut information: Matrix = from_fn(|i| from_fn(|j| f64::from(i == j && !inner[i])));
+        for i in (0..3).filter(|&i| inner[i]) {
+            let mut rates = point.rates;
+            rates[i] *= DIFFERENCE_STEP.exp();
+            let gradient = self.at(rates)?.evaluation.slope.gradient;
+            for j in (0..3).filter(|&j| inner[j]) {
+                let half = 0.5 * (point.evaluation.slope.gradient[j] - gradient[j]) / DIFFERENCE_STEP;
+                information[i][j] += half;
+                information[j][i] += half;
+            }
+        }
+        let variances = inverse_diagonal(&information).unwrap_or([f64::NAN; 3]);
+        Ok(from_fn(|i| if inner[i] { point.rates[i] * variances[i].sqrt() } else { f64::NAN }))
+    }
+}
+
+/// Squaring a square root does not always give the bound back.
+fn within_bounds(rate: f64) -> f64 {
+    match rate {
+        _ if rate < RATE_BOUNDS[0] * (1.0 + 1e-9) => RATE_BOUNDS[0],
+        _ if rate > RATE_BOUNDS[1] * (1.0 - 1e-9) => RATE_BOUNDS[1],
+        _ => rate,
+    }
+}
+
+fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+/// The top of the quadratic model within `limits`, by exact steps along one axis at a time.
+fn best_step_in_box(curvature: &Matrix, slope: [f64; 3], limits: [[f64; 2]; 3]) -> [f64; 3] {
+    let mut step = [0.0; 3];
+    for _ in 0..1000 {
+        let before = step;
+        for i in 0..3 {
+            step[i] += (slope[i] - dot(curvature[i], step)) / curvature[i][i];
+            step[i] = step[i].max(limits[i][0]).min(limits[i][1]);
+        }
+        if (0..3).all(|i| (step[i] - before[i]).abs() <= 1e-6 * step[i].abs()) {
+            break;
+        }
+    }
+    step
+}
+
+/// The BFGS update, with Powell's damping so that the matrix stays positive definite.
+fn update_curvature(curvature: &mut Matrix, moved: [f64; 3], slope_fall: [f64; 3]) {
+    let predicted_fall = curvature.map(|row| dot(row, moved));
+    let (predicted, seen) = (dot(moved, predicted_fall), dot(moved, slope_fall));
+    let trust = if seen < 0.2 * predicted { 0.8 * predicted / (predicted - seen) } else { 1.0 };
+    let fall: [f64; 3] = from_fn(|i| trust * slope_fall[i] + (1.0 - trust) * predicted_fall[i]);
+    let damped = dot(moved, fall);
+    let updated: Matrix = from_fn(|i| {
+        from_fn(|j| {
+            curvature[i][j] + fall[i] * fall[j] / damped - predicted_fall[i] * predicted_fall[j] / predicted
+        })
+    });
+    if inverse_diagonal(&updated).is_some() {
+        *curvature = updated;
+    }
+}
+
+/// The diagonal of the inverse of a symmetric matrix, if that is positive definite.
+fn inverse_diagonal(m: &Matrix) -> Option<[f64; 3]> {
+    let cofactor = |i: usize, j: usize| {
+        let ([a, b], [c, d]) = ([(i + 1) % 3, (i + 2) % 3], [(j + 1) % 3, (j + 2) % 3]);
+        m[a][c] * m[b][d] - m[a][d] * m[b][c]
+    };
+    let determinant = dot(m[0], from_fn(|j| cofactor(0, j)));
+    let is_definite = m[0][0] > 0.0 && cofactor(2, 2) > 0.0 && determinant > 0.0 && determinant.is_finite();
+    is_definite.then(|| from_fn(|i| cofactor(i, i) / determinant))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Independent Poisson counts over an exposure of 50: the best rate is count / 50, with error √count / 50.
+    fn fit_poisson(counts: Rates, start: Rates, free: [bool; 3]) -> Fit {
+        let objective = |rates: Rates| {
+            let terms: Rates =
+                from_fn(|i| if counts[i] > 0.0 { counts[i] * rates[i].ln() } else { 0.0 } - 50.0 * rates[i]);
+            let gradient = from_fn(|i| counts[i] - 50.0 * rates[i]);
+            Ok::<_, ()>(Evaluation {
+                log_likelihood: terms.iter().sum(),
+                slope: Slope { gradient, events: counts },
+            })
+        };
+        fit_rates(&[start], free, objective).unwrap()
+    }
+
+    #[test]
+    fn finds_poisson_rates_and_their_errors() {
+        let fit = fit_poisson([4.0, 100.0, 0.25], [0.1; 3], [true; 3]);
+        assert!(fit.converged);
+        for (i, (rate, error)) in [(0.08, 0.04), (2.0, 0.2), (0.005, 0.01)].into_iter().enumerate() {
+            assert!((fit.rates[i] - rate).abs() < 1e-3 * error, "{fit:?}");
+            assert!((fit.standard_errors[i] / error - 1.0).abs() < 1e-2, "{fit:?}");
+        }
+    }
+
+    #[test]
+    fn ends_exactly_on_bounds_and_leaves_fixed_rates() {
+        let fit = fit_poisson([0.0, 1e5, 3.0], [0.1, 0.1, 0.7], [true, true, false]);
+        assert_eq!(fit.rates, [RATE_BOUNDS[0], RATE_BOUNDS[1], 0.7]);
+        assert!(fit.standard_errors.iter().all(|error| error.is_nan()));
+    }
+
+    #[test]
+    fn leaves_the_lower_bound_when_the_likelihood_rises_from_it() {
+        // ln(1 + 200 r) − 50 r is flat in √r at zero, and highest at r = 0.015.
+        let objective = |[rate, ..]: Rates| {
+            let events = 200.0 * rate / (1.0 + 200.0 * rate);
+            let log_likelihood = (200.0 * rate).ln_1p() - 50.0 * rate;
+            Ok::<_, ()>(Evaluation {
+                log_likelihood,
+                slope: Slope { gradient: [events - 50.0 * rate, 0.0, 0.0], events: [events, 0.0, 0.0] },
+            })
+        };
+        let fit = fit_rates(&[[RATE_BOUNDS[0], 0.0, 0.0]], [true, false, false], objective).unwrap();
+        assert!((fit.rates[0] - 0.015).abs() < 1e-4, "{fit:?}");
+    }
+}

@@ -1,0 +1,332 @@
+//! The inside pass: P of every clade on every branch, small clades first.
+
+use bytemuck::Zeroable;
+
+use super::error::Stop;
+use super::layout::{INSIDE_PARTS, SplitFactors, get, set};
+use super::memory::Aligned;
+use super::model::Model;
+use super::schedule::{ScheduledFamily, lane_rows};
+use crate::ccp::Split;
+use crate::ids::CladeId;
+use crate::parallel::Cancel;
+use crate::simd::{Kernel, Lanes, MAX_LANES, Number};
+
+/// Doubles are trusted while no value above zero is under 2^this of its clade's total. Then a product of two
+/// values, a split's weight and a factor cannot underflow, nor can a sweep step over the gap to zero.
+const LEAST_VALUE_BITS: i64 = -400;
+const LEAST_WEIGHT_BITS: i64 = -100;
+/// The exponent of a clade that no history can give.
+const IMPOSSIBLE: i64 = i64::MIN / 4;
+
+pub(super) type InsideEntry<L> = [<L as Lanes>::V; INSIDE_PARTS];
+
+/// Each clade's row is scaled so that its P sums to between 1 and 2.
+pub(super) struct Scales<N> {
+    /// The true values of a clade are its row times 2^this.
+    exponents: Vec<i64>,
+    /// Σ p^O P of the root clade, in the units of its row.
+    pub root_total: N,
+    pub log_likelihood: f64,
+}
+
+impl<N: Number> Scales<N> {
+    /// The split's probability, with the change from its sides' units to its clade's.
+    #[inline(always)]
+    pub fn weight(&self, clade: CladeId, split: &Split) -> N {
+        weight(&self.exponents, split, self.exponents[clade.index()])
+    }
+
+    /// A true value in the units of the clade's row.
+    #[inline(always)]
+    pub fn in_units_of(&self, clade: CladeId, value: f64) -> N {
+        N::from_f64(value).shifted(-self.exponents[clade.index()])
+    }
+}
+
+#[inline(always)]
+fn sides_exponent(exponents: &[i64], split: &Split) -> i64 {
+    exponents[split.left.index()] + exponents[split.right.index()]
+}
+
+#[inline(always)]
+fn weight<N: Number>(exponents: &[i64], split: &Split, unit: i64) -> N {
+    let exponent = sides_exponent(exponents, split);
+    if exponent < IMPOSSIBLE / 2 {
+        N::zeroed()
+    } else {
+        N::from_f64(split.probability).shifted(exponent - unit)
+    }
+}
+
+pub(super) struct InsidePass<'a> {
+    pub model: &'a Model,
+    pub family: &'a ScheduledFamily,
+    pub table: &'a mut [u8],
+    pub cancel: &'a Cancel,
+}
+
+impl<N: Number> Kernel<N> for InsidePass<'_> {
+    type Output = Result<Scales<N>, Stop>;
+
+    #[inline(always)]
+    fn run<L: Lanes<Num = N>>(self, lanes: L) -> Self::Output {
+        let Self { model, family, table, cancel } = self;
+        let (layout, graph) = (&model.process.layout, &family.family.graph);
+        let length = layout.row_length(L::WIDTH);
+        let table: &mut [InsideEntry<L>] = bytemuck::cast_slice_mut(table);
+        let factors = model.split_factors::<L>();
+        let mut work = Aligned::<InsideEntry<L>>::zeroed(length * L::WIDTH);
+        let mut fork_terms = Aligned::<L::V>::zeroed(length * L::WIDTH);
+        let (factors, work, fork_terms) = (&*factors, &mut *work, &mut *fork_terms);
+        let mut exponents = vec![0; graph.clade_count()];
+
+        for batch in &family.batches {
+            cancel.check()?;
+            for clades in batch.clades().chunks(L::WIDTH) {
+                let mut has_faint_split = [false; MAX_LANES];
+                for (lane, &clade) in clades.iter().enumerate() {
+                    // The clade's own row holds r until the sweep replaces it.
+                    let (smaller, rest) = table.split_at_mut(clade.index() * length);
+                    let row = &mut rest[..length];
+                    if let Some(gene) = graph.gene(clade) {
+                        let species = family.family.species[gene.index()];
+                        let slot = layout.slot(species);
+                        row.fill(Zeroable::zeroed());
+                        set::<L, _>(row, slot.pair, slot.side, model.factors[species.index()].leaf);
+                    } else {
+                        (exponents[clade.index()], has_faint_split[lane]) =
+                            split_terms(lanes, graph.splits(clade), &exponents, smaller, factors, row);
+                    }
+                }
+                let rows = lane_rows(clades);
+                rows_to_lanes(lanes, table, &rows, work, fork_terms);
+                let extent = model.operator.solve(lanes, work.as_flattened_mut(), fork_terms);
+
+                let mut scale = lanes.zero();
+                for (scale, total) in L::numbers_mut(&mut scale).iter_mut().zip(L::numbers(&extent.total)) {
+                    if total.is_positive() {
+                        *scale = N::from_f64(1.0).shifted(-total.exponent());
+                    }
+                }
+                lanes_to_rows(lanes, work, scale, &rows, table);
+
+                let smallest = lanes.mul(extent.smallest, scale);
+                for (lane, clade) in clades.iter().enumerate() {
+                    let total = L::numbers(&extent.total)[lane];
+                    let exponent = &mut exponents[clade.index()];
+                    *exponent = if total.is_positive() { *exponent + total.exponent() } else { IMPOSSIBLE };
+                    let row = &table[clade.index() * length..][..length];
+                    let smallest = L::numbers(&smallest)[lane];
+                    if N::UNDERFLOWS && may_have_underflowed::<L>(row, total, smallest, has_faint_split[lane])
+                    {
+                        return Err(Stop::OutOfRange);
+                    }
+                }
+            }
+        }
+
+        let root = &table[graph.root().index() * length..][..length];
+        let mut root_total = N::zeroed();
+        for (branch, &share) in model.tree().branches().zip(&model.origination) {
+            let slot = layout.slot(branch);
+            root_total = root_total + N::from_f64(share) * get::<L, _>(root, slot.pair, slot.side);
+        }
+        let log_scale = exponents[graph.root().index()] as f64 * std::f64::consts::LN_2;
+        Ok(Scales {
+            log_likelihood: root_total.ln() + log_scale - model.survival.ln(),
+            exponents,
+            root_total,
+        })
+    }
+}
+
+#[inline(always)]
+fn may_have_underflowed<L: Lanes>(
+    row: &[InsideEntry<L>],
+    total: L::Num,
+    smallest: L::Num,
+    faint_split: bool,
+) -> bool {
+    let least = L::Num::from_f64(1.0).shifted(LEAST_VALUE_BITS);
+    if total.is_positive() && total < least {
+        return true;
+    }
+    if smallest >= least {
+        return false;
+    }
+    // Some values are tiny or zero. Zeros are common when a rate is zero, and true unless a faint split vanished.
+    let mut any_tiny = faint_split;
+    for value in bytemuck::cast_slice::<_, L::Num>(row) {
+        any_tiny |= value.is_positive() & (*value < least);
+    }
+    any_tiny
+}
+
+/// Writes the part of r that comes from the clade's splits to `row`: duplications and transfers by branch, and in
+/// the third part the speciations of each pair's parent. Returns the exponent of its unit, and whether a split
+/// is so faint that its terms may underflow.
+#[inline(always)]
+fn split_terms<L: Lanes>(
+    lanes: L,
+    splits: &[Split],
+    exponents: &[i64],
+    table: &[InsideEntry<L>],
+    factors: &[[L::V; 5]],
+    row: &mut [InsideEntry<L>],
+) -> (i64, bool) {
+    let mut unit = IMPOSSIBLE;
+    for split in splits {
+        unit = unit.max(sides_exponent(exponents, split));
+    }
+    let mut terms = SplitTerms { lanes, exponents, unit, table, factors, row, has_faint_split: false };
+    // Several splits at a time, so that their sums stay in registers.
+    let (first, rest) = splits.split_at((splits.len() - 1) % 3 + 1);
+    match first {
+        [a] => terms.add::<1, true>([a]),
+        [a, b] => terms.add::<2, true>([a, b]),
+        _ => terms.add::<3, true>([&first[0], &first[1], &first[2]]),
+    }
+    for [a, b, c] in rest.as_chunks().0 {
+        terms.add::<3, false>([a, b, c]);
+    }
+    (unit, terms.has_faint_split)
+}
+
+struct SplitTerms<'a, L: Lanes> {
+    lanes: L,
+    exponents: &'a [i64],
+    unit: i64,
+    table: &'a [InsideEntry<L>],
+    factors: &'a [[L::V; 5]],
+    row: &'a mut [InsideEntry<L>],
+    has_faint_split: bool,
+}
+
+impl<L: Lanes> SplitTerms<'_, L> {
+    #[inline(always)]
+    fn add<const COUNT: usize, const FIRST: bool>(&mut self, splits: [&Split; COUNT]) {
+        let (lanes, length) = (self.lanes, self.row.len());
+        let mut sides = [(lanes.zero(), &self.table[..length], &self.table[..length]); COUNT];
+        for (sides, split) in sides.iter_mut().zip(splits) {
+            let weight: L::Num = weight(self.exponents, split, self.unit);
+            self.has_faint_split |= weight < L::Num::from_f64(1.0).shifted(LEAST_WEIGHT_BITS)
+                && sides_exponent(self.exponents, split) > IMPOSSIBLE / 2;
+            let left = &self.table[split.left.index() * length..][..length];
+            *sides = (lanes.splat(weight), left, &self.table[split.right.index() * length..][..length]);
+        }
+        for (index, (entry, factors)) in self.row.iter_mut().zip(&self.factors[..length]).enumerate() {
+            let mut sums = SplitSums::zero(lanes);
+            for (weight, left, right) in sides {
+                sums.add(lanes, weight, &left[index], &right[index]);
+            }
+            let factors = SplitFactors::of(factors);
+            let before = if FIRST { Zeroable::zeroed() } else { *entry };
+            for side in 0..2 {
+                let sum = lanes.mul_add(factors.duplication[side], sums.duplication[side], before[side]);
+                entry[side] = lanes.mul_add(factors.transfer[side], sums.transfer[side], sum);
+            }
+            entry[2] = lanes.mul_add(factors.speciation, sums.speciation, before[2]);
+        }
+    }
+}
+
+/// The products of two sides' values that each kind of event calls for, before its factor.
+pub(super) struct SplitSums<L: Lanes> {
+    pub duplication: [L::V; 2],
+    pub transfer: [L::V; 2],
+    pub speciation: L::V,
+}
+
+impl<L: Lanes> SplitSums<L> {
+    #[inline(always)]
+    pub fn zero(lanes: L) -> Self {
+        Self { duplication: [lanes.zero(); 2], transfer: [lanes.zero(); 2], speciation: lanes.zero() }
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, lanes: L, weight: L::V, x: &InsideEntry<L>, y: &InsideEntry<L>) {
+        for side in 0..2 {
+            let (weighted_x, weighted_y) = (lanes.mul(weight, x[side]), lanes.mul(weight, y[side]));
+            self.duplication[side] = lanes.mul_add(weighted_x, y[side], self.duplication[side]);
+            self.transfer[side] = lanes.mul_add(weighted_x, y[side + 2], self.transfer[side]);
+            self.transfer[side] = lanes.mul_add(weighted_y, x[side + 2], self.transfer[side]);
+            self.speciation = lanes.mul_add(weighted_x, y[1 - side], self.speciation);
+        }
+    }
+}
+
+/// Turns one part of one entry of several rows so that each row has a lane.
+#[inline(always)]
+pub(super) fn load_tile<L: Lanes, const PARTS: usize>(
+    lanes: L,
+    entries: &[&[L::V; PARTS]; MAX_LANES],
+    part: usize,
+) -> [L::V; MAX_LANES] {
+    let mut tile = [lanes.zero(); MAX_LANES];
+    for lane in 0..L::WIDTH {
+        tile[lane] = entries[lane][part];
+    }
+    lanes.transpose(tile)
+}
+
+/// The entry at `index` of each lane's row.
+#[inline(always)]
+pub(super) fn lane_entries<'a, L: Lanes, T>(
+    table: &'a [T],
+    rows: &[usize; MAX_LANES],
+    length: usize,
+    index: usize,
+) -> [&'a T; MAX_LANES] {
+    let mut entries = [&table[0]; MAX_LANES];
+    for lane in 0..L::WIDTH {
+        entries[lane] = &table[rows[lane] * length + index];
+    }
+    entries
+}
+
+#[inline(always)]
+fn rows_to_lanes<L: Lanes>(
+    lanes: L,
+    table: &[InsideEntry<L>],
+    rows: &[usize; MAX_LANES],
+    work: &mut [InsideEntry<L>],
+    fork_terms: &mut [L::V],
+) {
+    let length = work.len() / L::WIDTH;
+    let blocks = work.chunks_exact_mut(L::WIDTH).zip(fork_terms.chunks_exact_mut(L::WIDTH));
+    for (index, (pairs, fork_terms)) in blocks.enumerate() {
+        let entries = lane_entries::<L, _>(table, rows, length, index);
+        for side in 0..2 {
+            let tile = load_tile(lanes, &entries, side);
+            for pair in 0..L::WIDTH {
+                pairs[pair][side] = tile[pair];
+            }
+        }
+        fork_terms.copy_from_slice(&load_tile(lanes, &entries, 2)[..L::WIDTH]);
+    }
+}
+
+/// Turns the first `PARTS` parts of `work` back into rows, each lane times its `scale`.
+#[inline(always)]
+pub(super) fn lanes_to_rows<L: Lanes, const PARTS: usize>(
+    lanes: L,
+    work: &[InsideEntry<L>],
+    scale: L::V,
+    rows: &[usize; MAX_LANES],
+    table: &mut [[L::V; PARTS]],
+) {
+    let length = work.len() / L::WIDTH;
+    for (index, pairs) in work.chunks_exact(L::WIDTH).enumerate() {
+        for part in 0..PARTS {
+            let mut tile = [lanes.zero(); MAX_LANES];
+            for pair in 0..L::WIDTH {
+                tile[pair] = lanes.mul(scale, pairs[pair][part]);
+            }
+            let tile = lanes.transpose(tile);
+            for lane in 0..L::WIDTH {
+                table[rows[lane] * length + index][part] = tile[lane];
+            }
+        }
+    }
+}

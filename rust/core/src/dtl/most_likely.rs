@@ -1,0 +1,170 @@
+//! The most likely history: the recursion with the maximum in place of the sum, in logarithms.
+
+use std::ops::ControlFlow;
+
+use super::DtlError;
+use super::history::History;
+use super::memory::TablePool;
+use super::model::{Factors, Model};
+use super::process::larger;
+use super::terms::{Table, for_each_term, with_recipient};
+use crate::ccp::Split;
+use crate::family::Family;
+use crate::ids::{BranchId, CladeId};
+use crate::parallel::Cancel;
+
+const NEVER: f64 = f64::NEG_INFINITY;
+
+/// Clades, each with the splits that it may use, sides before wholes and the root last.
+pub(super) type Candidates<'a> = Vec<(CladeId, &'a [Split])>;
+
+struct BestValues<'a> {
+    candidates: &'a [(CladeId, &'a [Split])],
+    /// Each clade's place among the candidates.
+    rows: Vec<usize>,
+    /// For each candidate, its value on every branch, then the best over every donor's recipients.
+    values: &'a mut [f64],
+    branch_count: usize,
+}
+
+impl Table for BestValues<'_> {
+    type Value = f64;
+
+    fn at(&self, clade: CladeId, branch: BranchId) -> f64 {
+        self.values[2 * self.rows[clade.index()] * self.branch_count + branch.index()]
+    }
+
+    fn at_recipients(&self, clade: CladeId, donor: BranchId) -> f64 {
+        self.values[(2 * self.rows[clade.index()] + 1) * self.branch_count + donor.index()]
+    }
+
+    fn splits(&self, clade: CladeId) -> &[Split] {
+        self.candidates[self.rows[clade.index()]].1
+    }
+
+    fn split_weight(&self, _: CladeId, split: &Split) -> f64 {
+        split.probability.ln()
+    }
+
+    fn factor(&self, probability: f64) -> f64 {
+        probability.ln()
+    }
+
+    fn observed(&self, _: CladeId, probability: f64) -> f64 {
+        probability.ln()
+    }
+
+    fn product(a: f64, b: f64) -> f64 {
+        a + b
+    }
+}
+
+/// The most likely history over the trees that `candidates` can form.
+pub(super) fn most_likely_history(
+    model: &Model,
+    family: &Family,
+    candidates: &[(CladeId, &[Split])],
+    pool: &TablePool,
+    cancel: &Cancel,
+) -> Result<History, DtlError> {
+    let (tree, root) = (model.tree(), family.graph.root());
+    let size = candidates.len() * 2 * tree.branch_count() * size_of::<f64>();
+    let mut lease = pool.lease(size, cancel)?;
+    let mut table = BestValues {
+        candidates,
+        rows: vec![0; family.graph.clade_count()],
+        values: bytemuck::cast_slice_mut(&mut lease[..size]),
+        branch_count: tree.branch_count(),
+    };
+    table.fill(model, family, cancel)?;
+
+    let at_origin = |branch: BranchId| model.origination[branch.index()].ln() + table.at(root, branch);
+    let origin = best(tree.branches(), at_origin).ok_or(DtlError::Impossible)?;
+    let mut history = History::default();
+    history.trace(tree, (root, origin), |clade, branch| {
+        let mut leader = (NEVER, None);
+        let _ = for_each_term(&table, model, family, (clade, branch), |term, choice| {
+            if term > leader.0 {
+                leader = (term, Some(choice));
+            }
+            ControlFlow::Continue(())
+        });
+        with_recipient(leader.1.expect("a possible entry has a possible term"), |moved| {
+            let allowed = tree.branches().filter(|&other| model.process.allows_transfer(branch, other));
+            best(allowed, |other| table.at(moved, other)).expect("a possible transfer has a recipient")
+        })
+    });
+    Ok(history)
+}
+
+/// The first branch with the highest value, unless none is possible.
+fn best(branches: impl Iterator<Item = BranchId>, value: impl Fn(BranchId) -> f64) -> Option<BranchId> {
+    let scored = branches.map(|branch| (value(branch), Some(branch)));
+    scored.fold((NEVER, None), |leader, next| if next.0 > leader.0 { next } else { leader }).1
+}
+
+impl BestValues<'_> {
+    fn fill(&mut self, model: &Model, family: &Family, cancel: &Cancel) -> Result<(), DtlError> {
+        let (tree, count) = (model.tree(), self.branch_count);
+        let logs: Vec<Factors> = model.factors.iter().map(Factors::logarithms).collect();
+        let forks: Vec<[usize; 3]> = tree
+            .branches()
+            .filter_map(|branch| tree.children(branch).map(|[f, g]| [branch.index(), f.index(), g.index()]))
+            .collect();
+        let mut scratch = vec![0.0; count];
+        for (row, &(clade, splits)) in self.candidates.iter().enumerate() {
+            cancel.check()?;
+            self.rows[clade.index()] = row;
+            let (smaller, rest) = self.values.split_at_mut(2 * row * count);
+            let (own, at_recipients) = rest[..2 * count].split_at_mut(count);
+            own.fill(NEVER);
+            if let Some(gene) = family.graph.gene(clade) {
+                let species = family.species[gene.index()].index();
+                own[species] = logs[species].leaf;
+            }
+            for split in splits {
+                let row_of = |side: CladeId| {
+                    smaller[2 * self.rows[side.index()] * count..][..2 * count].split_at(count)
+                };
+                let ((x, x_moved), (y, y_moved)) = (row_of(split.left), row_of(split.right));
+                let weight = split.probability.ln();
+                for (e, (own, logs)) in own.iter_mut().zip(&logs).enumerate() {
+                    let transfer = logs.transfer + larger(x[e] + y_moved[e], y[e] + x_moved[e]);
+                    *own = larger(*own, weight + larger(transfer, logs.duplication + x[e] + y[e]));
+                }
+                for &[e, f, g] in &forks {
+                    own[e] = larger(own[e], weight + logs[e].speciation + larger(x[f] + y[g], y[f] + x[g]));
+                }
+            }
+            // Each round allows one more transfer with loss in a row. A best path visits no branch twice.
+            for _ in 0..=count {
+                for &[e, f, g] in &forks {
+                    own[e] = larger(own[e], larger(logs[f].descend + own[f], logs[g].descend + own[g]));
+                }
+                model.process.best_over_recipients(own, at_recipients, &mut scratch);
+                let mut improved = false;
+                for ((own, logs), &moved) in own.iter_mut().zip(&logs).zip(&*at_recipients) {
+                    improved |= logs.transfer_loss + moved > *own;
+                    *own = larger(*own, logs.transfer_loss + moved);
+                }
+                if !improved {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Factors {
+    fn logarithms(&self) -> Self {
+        Self {
+            leaf: self.leaf.ln(),
+            speciation: self.speciation.ln(),
+            duplication: self.duplication.ln(),
+            transfer: self.transfer.ln(),
+            transfer_loss: self.transfer_loss.ln(),
+            descend: self.descend.ln(),
+        }
+    }
+}

@@ -1,0 +1,339 @@
+//! The outside pass: the derivative of the log-likelihood by every clade's r, large clades first.
+//!
+//! Outside times inside is an expected count, so the same pass sums how often each term is used.
+
+use bytemuck::Zeroable;
+
+use super::error::Stop;
+use super::inside::{InsideEntry, Scales, lane_entries, lanes_to_rows, load_tile};
+use super::layout::{OUTSIDE_PARTS, SplitFactors, get, get_mut};
+use super::memory::Aligned;
+use super::model::Model;
+use super::schedule::{ScheduledFamily, lane_rows};
+use super::transfers::TransferSums;
+use super::usage::{BranchUsage, Usage};
+use crate::ccp::CladeGraph;
+use crate::ids::CladeId;
+use crate::parallel::Cancel;
+use crate::simd::{Kernel, Lanes, MAX_LANES, Number};
+
+/// A clade with a smaller posterior changes no result, and its subnormal products would be slow.
+const NEGLIGIBLE_POSTERIOR: f64 = 1e-30;
+
+pub(super) type OutsideEntry<L> = [<L as Lanes>::V; OUTSIDE_PARTS];
+
+// The parts of the gathered sums and of the totals, each with a left and a right side. A is the outside value
+// of the clade or, in the gathered sums, of the clade that it is a side of.
+/// Σ A P(other side); in the totals, times P.
+const STAYS: usize = 0;
+/// Σ A Y(other side); in the totals, `STAYS` times Y.
+const MOVES: usize = 2;
+/// Σ A(parent branch) P(other side, sibling branch); in the totals, times P.
+const SPECIATES: usize = 4;
+/// In the totals only: Σ A P, Σ A Y and Σ A(parent branch) P.
+const VISITS: usize = 6;
+const LEAVES: usize = 8;
+const DESCENDS: usize = 10;
+
+pub(super) struct Outside {
+    pub usage: Usage,
+    /// The clades whose outside row is filled. The others have a negligible posterior.
+    pub is_live: Vec<bool>,
+    /// Expected transfers, donor by recipient, if asked for.
+    pub transfers: Vec<f64>,
+}
+
+pub(super) struct OutsidePass<'a, N> {
+    pub model: &'a Model,
+    pub family: &'a ScheduledFamily,
+    pub scales: &'a Scales<N>,
+    pub inside: &'a [u8],
+    pub outside: &'a mut [u8],
+    pub with_transfers: bool,
+    pub cancel: &'a Cancel,
+}
+
+impl<N: Number> Kernel<N> for OutsidePass<'_, N> {
+    type Output = Result<Outside, Stop>;
+
+    #[inline(always)]
+    fn run<L: Lanes<Num = N>>(self, lanes: L) -> Self::Output {
+        let Self { model, family, scales, inside, outside, with_transfers, cancel } = self;
+        let (layout, graph) = (&model.process.layout, &family.family.graph);
+        let length = layout.row_length(L::WIDTH);
+        let inside: &[InsideEntry<L>] = bytemuck::cast_slice(inside);
+        let outside: &mut [OutsideEntry<L>] = bytemuck::cast_slice_mut(outside);
+        let factors = model.split_factors::<L>();
+        let (mut gathered, mut totals) = (layout.new_row::<L, 6>(), layout.new_row::<L, 12>());
+        // Each lane's derivatives by P and Y: first as rows, then turned for the sweep.
+        let mut staged = Aligned::<InsideEntry<L>>::zeroed(length * L::WIDTH);
+        let mut work = Aligned::<InsideEntry<L>>::zeroed(length * L::WIDTH);
+        let (factors, gathered, totals) = (&*factors, &mut *gathered, &mut *totals);
+        let (staged, work) = (&mut *staged, &mut *work);
+        let mut uses = Uses::new(graph);
+        let mut is_live = vec![false; graph.clade_count()];
+        let mut transfers = with_transfers.then(|| TransferSums::<L>::new(layout));
+        let mut group = Vec::with_capacity(L::WIDTH);
+
+        for batch in family.batches.iter().rev() {
+            cancel.check()?;
+            for (position, &clade) in batch.clades().iter().enumerate() {
+                let stage = &mut staged[group.len() * length..][..length];
+                let own = &inside[clade.index() * length..][..length];
+                if clade == graph.root() {
+                    stage_root::<L>(model, scales, stage);
+                    group.push(clade);
+                } else if !uses.of(clade).is_empty() {
+                    gather(lanes, uses.of(clade), inside, outside, gathered);
+                    let posterior = stage_clade(lanes, gathered, factors, own, stage, totals);
+                    group.extend((posterior.to_f64() >= NEGLIGIBLE_POSTERIOR).then_some(clade));
+                }
+                if group.len() < L::WIDTH && (group.is_empty() || position + 1 < batch.clades().len()) {
+                    continue;
+                }
+                staged_to_lanes(lanes, staged, group.len(), work);
+                model.operator.solve_transposed(lanes, work.as_flattened_mut());
+                lanes_to_rows(lanes, work, lanes.constant(1.0), &lane_rows(&group), outside);
+                if let Some(transfers) = &mut transfers {
+                    transfers.add(lanes, model, &group, staged, inside, outside);
+                }
+                for clade in group.drain(..) {
+                    let start = clade.index() * length;
+                    add_own_terms(lanes, &inside[start..][..length], &outside[start..][..length], totals);
+                    uses.record_splits(graph, scales, clade);
+                    is_live[clade.index()] = true;
+                }
+            }
+        }
+
+        // Where P is zero the outside values have no bound, and zero times infinity shows here.
+        let numbers: &[N] = bytemuck::cast_slice(totals);
+        if N::UNDERFLOWS && !numbers.iter().all(|number| number.to_f64().is_finite()) {
+            return Err(Stop::OutOfRange);
+        }
+        let root = &inside[graph.root().index() * length..][..length];
+        Ok(Outside {
+            usage: usage::<L>(model, family, totals, root, scales.root_total),
+            is_live,
+            transfers: transfers.map(|sums| sums.by_branch(&model.process)).unwrap_or_default(),
+        })
+    }
+}
+
+/// A place where a clade is one side of a split.
+#[derive(Clone, Copy)]
+struct Use<N> {
+    whole: CladeId,
+    other_side: CladeId,
+    weight: N,
+}
+
+/// For each clade, its uses in the live clades solved so far. Gathering from these writes each outside row once,
+/// where scattering from the splits would read and write it again for every use.
+struct Uses<N> {
+    ranges: Vec<[u32; 2]>,
+    uses: Vec<Use<N>>,
+}
+
+impl<N: Number> Uses<N> {
+    fn new(graph: &CladeGraph) -> Self {
+        let mut ranges = vec![[0; 2]; graph.clade_count()];
+        for split in graph.all_splits() {
+            ranges[split.left.index()][0] += 1;
+            ranges[split.right.index()][0] += 1;
+        }
+        let mut start = 0;
+        for range in &mut ranges {
+            (*range, start) = ([start; 2], start + range[0]);
+        }
+        let blank = Use { whole: CladeId(0), other_side: CladeId(0), weight: N::zeroed() };
+        Self { ranges, uses: vec![blank; start as usize] }
+    }
+
+    #[inline(always)]
+    fn of(&self, clade: CladeId) -> &[Use<N>] {
+        let [start, end] = self.ranges[clade.index()];
+        &self.uses[start as usize..end as usize]
+    }
+
+    #[inline(always)]
+    fn record_splits(&mut self, graph: &CladeGraph, scales: &Scales<N>, whole: CladeId) {
+        for split in graph.splits(whole) {
+            let weight = scales.weight(whole, split);
+            for (side, other_side) in [(split.left, split.right), (split.right, split.left)] {
+                let end = &mut self.ranges[side.index()][1];
+                self.uses[*end as usize] = Use { whole, other_side, weight };
+                *end += 1;
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn gather<L: Lanes>(
+    lanes: L,
+    uses: &[Use<L::Num>],
+    inside: &[InsideEntry<L>],
+    outside: &[OutsideEntry<L>],
+    sums: &mut [[L::V; 6]],
+) {
+    let (first, rest) = uses.split_at((uses.len() - 1) % 3 + 1);
+    match *first {
+        [a] => gather_some::<L, 1, true>(lanes, [a], inside, outside, sums),
+        [a, b] => gather_some::<L, 2, true>(lanes, [a, b], inside, outside, sums),
+        _ => gather_some::<L, 3, true>(lanes, [first[0], first[1], first[2]], inside, outside, sums),
+    }
+    for &group in rest.as_chunks().0 {
+        gather_some::<L, 3, false>(lanes, group, inside, outside, sums);
+    }
+}
+
+#[inline(always)]
+fn gather_some<L: Lanes, const COUNT: usize, const FIRST: bool>(
+    lanes: L,
+    uses: [Use<L::Num>; COUNT],
+    inside: &[InsideEntry<L>],
+    outside: &[OutsideEntry<L>],
+    sums: &mut [[L::V; 6]],
+) {
+    let length = sums.len();
+    let mut rows = [(lanes.zero(), &outside[..length], &inside[..length]); COUNT];
+    for (rows, place) in rows.iter_mut().zip(uses) {
+        let whole = &outside[place.whole.index() * length..][..length];
+        *rows = (lanes.splat(place.weight), whole, &inside[place.other_side.index() * length..][..length]);
+    }
+    for (index, entry) in sums.iter_mut().enumerate() {
+        let mut sums = if FIRST { Zeroable::zeroed() } else { *entry };
+        for (weight, whole, other) in rows {
+            let (whole, other) = (&whole[index], &other[index]);
+            let above = lanes.mul(weight, whole[2]);
+            for side in 0..2 {
+                let here = lanes.mul(weight, whole[side]);
+                sums[STAYS + side] = lanes.mul_add(here, other[side], sums[STAYS + side]);
+                sums[MOVES + side] = lanes.mul_add(here, other[side + 2], sums[MOVES + side]);
+                sums[SPECIATES + side] = lanes.mul_add(above, other[1 - side], sums[SPECIATES + side]);
+            }
+        }
+        *entry = sums;
+    }
+}
+
+#[inline(always)]
+fn stage_root<L: Lanes>(model: &Model, scales: &Scales<L::Num>, stage: &mut [InsideEntry<L>]) {
+    let per_total = scales.root_total.recip();
+    stage.fill(Zeroable::zeroed());
+    for (branch, &share) in model.tree().branches().zip(&model.origination) {
+        let slot = model.process.layout.slot(branch);
+        *get_mut::<L, _>(stage, slot.pair, slot.side) = L::Num::from_f64(share) * per_total;
+    }
+}
+
+/// Turns the gathered sums into derivatives by the clade's P and Y, and returns the clade's posterior.
+#[inline(always)]
+fn stage_clade<L: Lanes>(
+    lanes: L,
+    gathered: &[[L::V; 6]],
+    factors: &[[L::V; 5]],
+    own: &[InsideEntry<L>],
+    stage: &mut [InsideEntry<L>],
+    totals: &mut [[L::V; 12]],
+) -> L::Num {
+    let mut posterior = [lanes.zero(); 2];
+    for ((((sums, factors), own), stage), totals) in
+        gathered.iter().zip(factors).zip(own).zip(stage).zip(totals)
+    {
+        let factors = SplitFactors::of(factors);
+        for side in 0..2 {
+            let (stays, speciates) = (sums[STAYS + side], sums[SPECIATES + side]);
+            let by_p =
+                lanes.mul_add(factors.duplication[side], stays, lanes.mul(factors.speciation, speciates));
+            stage[side] = lanes.mul_add(factors.transfer[side], sums[MOVES + side], by_p);
+            stage[side + 2] = lanes.mul(factors.transfer[side], stays);
+            let entered = lanes.mul_add(stage[side], own[side], lanes.mul(stage[side + 2], own[side + 2]));
+            posterior[side] = lanes.add(posterior[side], entered);
+            totals[STAYS + side] = lanes.mul_add(stays, own[side], totals[STAYS + side]);
+            totals[MOVES + side] = lanes.mul_add(stays, own[side + 2], totals[MOVES + side]);
+        }
+        // Every speciation has exactly one side on the left branch.
+        totals[SPECIATES] = lanes.mul_add(sums[SPECIATES], own[0], totals[SPECIATES]);
+    }
+    lanes.sum(lanes.add(posterior[0], posterior[1]))
+}
+
+#[inline(always)]
+fn staged_to_lanes<L: Lanes>(lanes: L, staged: &[InsideEntry<L>], count: usize, work: &mut [InsideEntry<L>]) {
+    let length = work.len() / L::WIDTH;
+    let mut rows = [0; MAX_LANES];
+    for (lane, row) in rows[..count].iter_mut().enumerate() {
+        *row = lane;
+    }
+    for (index, pairs) in work.chunks_exact_mut(L::WIDTH).enumerate() {
+        let entries = lane_entries::<L, _>(staged, &rows, length, index);
+        for part in 0..4 {
+            let tile = load_tile(lanes, &entries, part);
+            for pair in 0..L::WIDTH {
+                pairs[pair][part] = tile[pair];
+            }
+        }
+    }
+}
+
+/// Adds the terms in which a clade depends on itself.
+#[inline(always)]
+fn add_own_terms<L: Lanes>(
+    lanes: L,
+    inside: &[InsideEntry<L>],
+    outside: &[OutsideEntry<L>],
+    totals: &mut [[L::V; 12]],
+) {
+    for ((inside, outside), totals) in inside.iter().zip(outside).zip(totals) {
+        for side in 0..2 {
+            totals[VISITS + side] = lanes.mul_add(outside[side], inside[side], totals[VISITS + side]);
+            totals[LEAVES + side] = lanes.mul_add(outside[side], inside[side + 2], totals[LEAVES + side]);
+            totals[DESCENDS + side] = lanes.mul_add(outside[2], inside[side], totals[DESCENDS + side]);
+        }
+    }
+}
+
+fn usage<L: Lanes>(
+    model: &Model,
+    family: &ScheduledFamily,
+    totals: &[[L::V; 12]],
+    root: &[InsideEntry<L>],
+    root_total: L::Num,
+) -> Usage {
+    let (tree, layout) = (model.tree(), &model.process.layout);
+    let times = |factor: f64, value: L::Num| (L::Num::from_f64(factor) * value).to_f64();
+    let total =
+        |branch, part: usize| get::<L, _>(totals, layout.slot(branch).pair, part + layout.slot(branch).side);
+    let per_total = root_total.recip();
+    let mut branches = vec![BranchUsage::default(); tree.branch_count()];
+    for branch in tree.branches() {
+        let (index, slot) = (branch.index(), layout.slot(branch));
+        let (state, factors) = (&model.states[index], &model.factors[index]);
+        let visits = times(state.unseen, total(branch, VISITS));
+        branches[index] = BranchUsage {
+            originations: times(
+                model.origination[index],
+                get::<L, _>(root, slot.pair, slot.side) * per_total,
+            ),
+            // Both sides of a duplication count it.
+            duplications: times(0.5 * factors.duplication, total(branch, STAYS)),
+            transfers: times(factors.transfer, total(branch, MOVES)),
+            transfer_losses: times(factors.transfer_loss, total(branch, LEAVES)),
+            descents: times(factors.descend, total(branch, DESCENDS)),
+            visits,
+            by_extinction: 2.0 * state.events[0] * visits + times(factors.transfer, total(branch, LEAVES)),
+            ..BranchUsage::default()
+        };
+        if let Some([left, right]) = tree.children(branch) {
+            branches[index].speciations = times(factors.speciation, total(left, SPECIATES));
+            branches[left.index()].by_extinction += times(factors.speciation, total(right, DESCENDS));
+            branches[right.index()].by_extinction += times(factors.speciation, total(left, DESCENDS));
+        }
+    }
+    for species in &family.family.species {
+        branches[species.index()].genes += 1.0;
+    }
+    Usage { branches }
+}

@@ -1,0 +1,98 @@
+//! The posterior probability of every clade and split.
+
+use super::inside::{InsideEntry, Scales, SplitSums};
+use super::layout::SplitFactors;
+use super::model::Model;
+use super::outside::OutsideEntry;
+use crate::ccp::{CladeGraph, Rooting};
+use crate::ids::CladeId;
+use crate::parallel::{Cancel, Cancelled};
+use crate::simd::{Kernel, Lanes, Number};
+
+#[derive(Clone, Debug)]
+pub struct Posteriors {
+    /// By the split's place in the graph.
+    pub splits: Vec<f64>,
+    /// By clade: that the tree holds it and divides it by a speciation, a duplication or a transfer.
+    pub events: Vec<[f64; 3]>,
+}
+
+impl Posteriors {
+    /// That the rooted tree holds the clade.
+    pub fn clade(&self, graph: &CladeGraph, clade: CladeId) -> f64 {
+        if graph.gene(clade).is_some() { 1.0 } else { self.events[clade.index()].iter().sum() }
+    }
+
+    /// By clade, the support of the branch above it. For unrooted input that is the posterior of the branch's
+    /// bipartition, wherever the root is.
+    pub fn supports(&self, graph: &CladeGraph) -> Vec<f64> {
+        let mut supports: Vec<f64> = graph.clades().map(|clade| self.clade(graph, clade)).collect();
+        if graph.rooting() == Rooting::Unrooted {
+            for (split, at_root) in
+                graph.splits(graph.root()).iter().zip(&self.splits[graph.split_range(graph.root())])
+            {
+                let support = supports[split.left.index()] + supports[split.right.index()] - at_root;
+                (supports[split.left.index()], supports[split.right.index()]) = (support, support);
+            }
+        }
+        supports
+    }
+}
+
+pub(super) struct PosteriorPass<'a, N> {
+    pub model: &'a Model,
+    pub graph: &'a CladeGraph,
+    pub scales: &'a Scales<N>,
+    pub inside: &'a [u8],
+    pub outside: &'a [u8],
+    pub is_live: &'a [bool],
+    pub cancel: &'a Cancel,
+}
+
+impl<N: Number> Kernel<N> for PosteriorPass<'_, N> {
+    type Output = Result<Posteriors, Cancelled>;
+
+    #[inline(always)]
+    fn run<L: Lanes<Num = N>>(self, lanes: L) -> Self::Output {
+        let graph = self.graph;
+        let length = self.model.process.layout.row_length(L::WIDTH);
+        let inside: &[InsideEntry<L>] = bytemuck::cast_slice(self.inside);
+        let outside: &[OutsideEntry<L>] = bytemuck::cast_slice(self.outside);
+        let factors = self.model.split_factors::<L>();
+        let mut posteriors = Posteriors {
+            splits: vec![0.0; graph.split_count()],
+            events: vec![[0.0; 3]; graph.clade_count()],
+        };
+        for clade in graph.clades() {
+            self.cancel.check()?;
+            if !self.is_live[clade.index()] {
+                continue;
+            }
+            let whole = &outside[clade.index() * length..][..length];
+            for (index, split) in graph.split_range(clade).zip(graph.splits(clade)) {
+                let weight = lanes.splat(self.scales.weight(clade, split));
+                let left = &inside[split.left.index() * length..][..length];
+                let right = &inside[split.right.index() * length..][..length];
+                let mut by_event = [lanes.zero(); 3];
+                for (((left, right), whole), factors) in left.iter().zip(right).zip(whole).zip(&*factors) {
+                    let (mut sums, factors) = (SplitSums::zero(lanes), SplitFactors::of(factors));
+                    sums.add(lanes, weight, left, right);
+                    by_event[0] =
+                        lanes.mul_add(lanes.mul(factors.speciation, sums.speciation), whole[2], by_event[0]);
+                    for (side, &whole) in whole[..2].iter().enumerate() {
+                        let duplication = lanes.mul(factors.duplication[side], sums.duplication[side]);
+                        by_event[1] = lanes.mul_add(duplication, whole, by_event[1]);
+                        let transfer = lanes.mul(factors.transfer[side], sums.transfer[side]);
+                        by_event[2] = lanes.mul_add(transfer, whole, by_event[2]);
+                    }
+                }
+                for (total, sum) in posteriors.events[clade.index()].iter_mut().zip(by_event) {
+                    let posterior = lanes.sum(sum).to_f64();
+                    *total += posterior;
+                    posteriors.splits[index] += posterior;
+                }
+            }
+        }
+        Ok(posteriors)
+    }
+}

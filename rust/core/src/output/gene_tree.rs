@@ -1,0 +1,166 @@
+//! Reconciled gene trees as Newick and NHX. `docs/results.md` describes the tags.
+
+use std::ops::Range;
+
+use super::newick::{push_name, push_rounded};
+use crate::ccp::Rooting;
+use crate::dtl::{Event, EventKind, History, Reconciliation};
+use crate::family::Family;
+use crate::ids::{BranchId, CladeId};
+use crate::tree::SpeciesTree;
+
+const LENGTH_DIGITS: i32 = 8;
+const PROBABILITY_DIGITS: i32 = 4;
+
+/// The species branches' names as NHX values, which have no quoting.
+pub struct TagNames(Vec<String>);
+
+impl TagNames {
+    pub fn new(tree: &SpeciesTree) -> Self {
+        let escape = |name: &str| {
+            let is_syntax = |c: char| c.is_ascii_control() || "%()[]{}:;,=@|'\"".contains(c);
+            name.chars().map(|c| if is_syntax(c) { format!("%{:02X}", c as u32) } else { c.into() }).collect()
+        };
+        Self(tree.branches().map(|branch| escape(tree.name(branch))).collect())
+    }
+
+    fn push(&self, text: &mut Vec<u8>, prefix: &[u8], branch: BranchId) {
+        text.extend_from_slice(prefix);
+        text.extend_from_slice(self.0[branch.index()].as_bytes());
+    }
+}
+
+/// Writes one family's histories. Samples repeat their clades, so each clade's name and length is formatted once.
+pub struct GeneTreeWriter<'a> {
+    family: &'a Family,
+    tag_names: &'a TagNames,
+    label_text: Vec<u8>,
+    /// Two to a clade: deep in the tree, and just below the root.
+    labels: Vec<Option<Range<u32>>>,
+}
+
+/// A node of the gene tree: its own event last, after the events on the branch above it.
+struct Node<'a> {
+    events: &'a [Event],
+    depth: usize,
+}
+
+impl Node<'_> {
+    fn own(&self) -> Event {
+        self.events[self.events.len() - 1]
+    }
+}
+
+impl<'a> GeneTreeWriter<'a> {
+    pub fn new(family: &'a Family, tag_names: &'a TagNames) -> Self {
+        Self { family, tag_names, label_text: Vec::new(), labels: vec![None; 2 * family.graph.clade_count()] }
+    }
+
+    /// The summary tree with supports as labels.
+    pub fn push_newick(&mut self, text: &mut Vec<u8>, reconciliation: &Reconciliation) {
+        push_tree(text, &reconciliation.best, |text, node| {
+            let own = node.own();
+            if own.kind != EventKind::Leaf && node.depth > 0 {
+                push_probability(text, b"", reconciliation.supports[own.clade.index()]);
+            }
+            self.push_label(text, own.clade, node.depth);
+        });
+    }
+
+    /// The summary tree's history, with the posterior of each branch and event.
+    pub fn push_best_nhx(&mut self, text: &mut Vec<u8>, reconciliation: &Reconciliation) {
+        push_tree(text, &reconciliation.best, |text, node| {
+            self.push_open_tags(text, &node);
+            let own = node.own();
+            let event = match own.kind {
+                EventKind::Speciation => Some(0),
+                EventKind::Duplication => Some(1),
+                EventKind::Transfer(_) => Some(2),
+                _ => None,
+            };
+            if let Some(event) = event {
+                if node.depth > 0 {
+                    push_probability(text, b":B=", reconciliation.supports[own.clade.index()]);
+                }
+                push_probability(text, b":P=", reconciliation.posteriors.events[own.clade.index()][event]);
+            }
+            text.push(b']');
+        });
+    }
+
+    pub fn push_sample_nhx(&mut self, text: &mut Vec<u8>, history: &History) {
+        push_tree(text, history, |text, node| {
+            self.push_open_tags(text, &node);
+            text.push(b']');
+        });
+    }
+
+    fn push_open_tags(&mut self, text: &mut Vec<u8>, node: &Node) {
+        let (own, names) = (node.own(), self.tag_names);
+        self.push_label(text, own.clade, node.depth);
+        names.push(text, b"[&&NHX:S=", own.branch);
+        match own.kind {
+            EventKind::Duplication => text.extend_from_slice(b":D=Y:H=N"),
+            EventKind::Transfer(recipient) => {
+                names.push(text, b":D=N:H=Y@", own.branch);
+                names.push(text, b"@", recipient);
+            }
+            _ => text.extend_from_slice(b":D=N:H=N"),
+        }
+        for (position, step) in node.events[..node.events.len() - 1].iter().enumerate() {
+            text.extend_from_slice(if position == 0 { b":Via=" } else { b"|" });
+            if let EventKind::TransferLoss(recipient) = step.kind {
+                names.push(text, b"TL@", step.branch);
+                names.push(text, b"@", recipient);
+            } else {
+                names.push(text, b"SL@", step.branch);
+            }
+        }
+    }
+
+    /// The gene's name, if it is one, and the length of the branch above.
+    fn push_label(&mut self, text: &mut Vec<u8>, clade: CladeId, depth: usize) {
+        let (graph, label_text) = (&self.family.graph, &mut self.label_text);
+        let is_halved = depth == 1 && graph.rooting() == Rooting::Unrooted;
+        let range = self.labels[2 * clade.index() + usize::from(is_halved)].get_or_insert_with(|| {
+            let start = label_text.len() as u32;
+            if let Some(gene) = graph.gene(clade) {
+                push_name(label_text, &self.family.genes[gene.index()]);
+            }
+            if let Some(length) = graph.length(clade).filter(|_| depth > 0) {
+                label_text.push(b':');
+                push_rounded(label_text, if is_halved { 0.5 * length } else { length }, LENGTH_DIGITS);
+            }
+            start..label_text.len() as u32
+        });
+        text.extend_from_slice(&label_text[range.start as usize..range.end as usize]);
+    }
+}
+
+fn push_probability(text: &mut Vec<u8>, prefix: &[u8], probability: f64) {
+    text.extend_from_slice(prefix);
+    push_rounded(text, probability.clamp(0.0, 1.0), PROBABILITY_DIGITS);
+}
+
+/// Writes the brackets, commas and final semicolon, and lets `push_node` write what follows each node.
+fn push_tree(text: &mut Vec<u8>, history: &History, mut push_node: impl FnMut(&mut Vec<u8>, Node)) {
+    // The open nodes, each with whether its first child is done.
+    let mut open: Vec<(&[Event], bool)> = Vec::new();
+    for events in history.events.split_inclusive(|event| event.kind.child_count() != 1) {
+        if events[events.len() - 1].kind != EventKind::Leaf {
+            text.push(b'(');
+            open.push((events, false));
+            continue;
+        }
+        push_node(text, Node { events, depth: open.len() });
+        while let Some((events, _)) = open.pop_if(|(_, first_is_done)| *first_is_done) {
+            text.push(b')');
+            push_node(text, Node { events, depth: open.len() });
+        }
+        if let Some((_, first_is_done)) = open.last_mut() {
+            *first_is_done = true;
+            text.push(b',');
+        }
+    }
+    text.push(b';');
+}
