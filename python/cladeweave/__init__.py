@@ -6,14 +6,32 @@ from typing import TYPE_CHECKING
 from cladeweave._core import __version__
 from cladeweave._errors import InputError, Problem
 
-__all__ = ["InputError", "Problem", "__version__"]
+__all__ = [
+    "Check",
+    "InputError",
+    "Likelihood",
+    "Problem",
+    "Reconciliation",
+    "__version__",
+    "check",
+    "reconcile",
+]
 
 # Public name -> its module. Imported on first use, so that the command line can set up NumPy's threads before
 # NumPy loads, and pays only for the analysis that it runs.
-_LAZY: dict[str, str] = {}
+_LAZY: dict[str, str] = {
+    "Check": "_reconcile.check",
+    "Likelihood": "_reconcile.likelihood",
+    "Reconciliation": "_reconcile.result",
+    "check": "_reconcile.check",
+    "reconcile": "_reconcile.api",
+}
 
 if TYPE_CHECKING:
-    pass
+    from cladeweave._reconcile.api import reconcile
+    from cladeweave._reconcile.check import Check, check
+    from cladeweave._reconcile.likelihood import Likelihood
+    from cladeweave._reconcile.result import Reconciliation
 else:
 
     def __getattr__(name: str) -> object:

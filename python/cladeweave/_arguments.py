@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -38,6 +39,18 @@ def one_of(value: Any, option: str, choices: Sequence[T]) -> T:
 
 def thread_count(threads: int | None) -> int:
     return usable_cores() if threads is None else whole_number(threads, "--threads", 1)
+
+
+def byte_count(size: int | str, option: str) -> int:
+    """Read a number of bytes, or text such as `500M` or `4 GB`."""
+    if not isinstance(size, str):
+        return whole_number(size, option, 1)
+    match = re.fullmatch(r"(\d{1,12}\.?\d*)\s*([KMGT])(I?B)?", size.strip().upper())
+    if match is None:
+        raise InputError(
+            Problem(f"{option} cannot be {size!r}", "Give a size with its unit, such as 500M or 4G")
+        )
+    return whole_number(int(float(match[1]) * 1024 ** ("KMGT".index(match[2]) + 1)), option, 1)
 
 
 def rate_key(name: Any, option: str) -> str:

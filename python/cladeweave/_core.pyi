@@ -1,10 +1,10 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from cladeweave._inputs import ReadOptions
-
 import numpy as np
 from numpy.typing import NDArray
+
+from cladeweave._inputs import ReadOptions
 
 __version__: str
 
@@ -91,3 +91,93 @@ def read_families(
 # Simulation
 
 # Reconciliation
+
+_Rates = Sequence[float]
+"""Duplication, transfer and loss."""
+_Fit = tuple[list[float], list[float], bool]
+"""Rates, their standard errors, and whether the search converged."""
+
+RATE_BOUNDS: tuple[float, float]
+IMPOSSIBLE: str
+"""The reason given for a family whose likelihood is zero."""
+UNITS_PER_COUNT: float
+EVENT_COLUMNS: list[str]
+EVENT_CUTOFF: float
+TRANSFER_CUTOFF: float
+
+def simd_levels() -> list[str]: ...
+
+class Evaluated:
+    log_likelihoods: NDArray[np.float64]
+    """By family, in the order asked for; NaN for one that failed."""
+    gradient: NDArray[np.float64]
+    """By the log of each rate, summed over families. Shaped like the rates."""
+    events: NDArray[np.float64]
+    """The expected events under each rate."""
+    failures: list[tuple[int, str]]
+    wide_families: int
+
+class Analysis:
+    """Families on one species tree. Rates have three columns, and one row or one for each branch."""
+
+    def __init__(
+        self,
+        species: SpeciesTree,
+        families: list[Family],
+        duplication_weight: float,
+        fraction_missing: list[float],
+        threads: int,
+        memory_budget: int,
+    ) -> None: ...
+    @property
+    def simd(self) -> str: ...
+    @property
+    def costs(self) -> list[int]:
+        """By family: (clades + splits) x branches."""
+    @property
+    def table_bytes(self) -> list[int]: ...
+    def release_memory(self) -> None: ...
+    def evaluate(
+        self,
+        indices: list[int],
+        rates: NDArray[np.float64],
+        with_gradient: bool,
+        advance: Callable[[int], None],
+    ) -> Evaluated: ...
+    def posteriors(self, index: int, rates: NDArray[np.float64]) -> list[tuple[int, int, int, float]]:
+        """Each split as its clade, its two sides and its posterior. Sides come before wholes."""
+
+def fit_rates(
+    objective: Callable[[list[float]], tuple[float, _Rates, _Rates]], start: _Rates, free: Sequence[bool]
+) -> _Fit:
+    """`objective` gives the log-likelihood, its gradient by log rates, and the expected events."""
+
+def fit_families(
+    analysis: Analysis,
+    indices: list[int],
+    start: _Rates,
+    free: Sequence[bool],
+    done: Callable[[int, _Fit | str], None],
+) -> None: ...
+
+class Reconciled:
+    log_likelihood: float
+    gene_tree: str
+    event_totals: list[float]
+    event_rows: NDArray[np.float64]
+    transfer_rows: NDArray[np.float64]
+    event_units: NDArray[np.int64]
+    transfer_units: NDArray[np.int64]
+    file_sizes: list[int]
+    texts: list[str] | None
+
+def reconcile(
+    analysis: Analysis,
+    indices: list[int],
+    rates: NDArray[np.float64],
+    rates_are_by_family: bool,
+    settings: object,
+    target: list[list[Path]] | bool,
+    done: Callable[[int, Reconciled | str], None],
+) -> None:
+    """`settings` has summary, samples and seed. `target` is each family's files, or whether to return texts."""

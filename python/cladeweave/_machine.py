@@ -29,7 +29,7 @@ def free_memory() -> int | None:
         for text in _cgroup_values(name)
         if text.isdigit()
     ]
-    free = [limit - (_kilobytes("/proc/self/status", "VmRSS") or 0) * 1024 for limit in limits]
+    free = [limit - resident_memory() for limit in limits]
     available = _kilobytes("/proc/meminfo", "MemAvailable")
     if available is not None:
         free.append(available * 1024)
@@ -37,6 +37,11 @@ def free_memory() -> int | None:
         with suppress(ValueError, OSError):
             free.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     return max(min(free), 0) if free else None
+
+
+def resident_memory() -> int:
+    """Bytes that this process holds now, or 0 if the system does not tell."""
+    return (_kilobytes("/proc/self/status", "VmRSS") or 0) * 1024
 
 
 def _kilobytes(file: str, key: str) -> int | None:

@@ -1,20 +1,97 @@
-"""Telling the user how far a run has come."""
+"""Telling the user how far a run has come: a bar on a terminal, plain lines elsewhere."""
 
 from __future__ import annotations
 
+import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 Advance = Callable[[float], None]
 
+_SECONDS_BETWEEN_LINES = 10.0
+# A stage's total can be an estimate, so it is not shown as done before it is.
+_ALMOST_DONE = 0.99
+
 
 class Progress:
-    """Reports nothing. Subclasses draw a bar or write log lines."""
+    """Shows no progress. Warnings go to the `cladeweave` logger."""
 
     def say(self, message: str) -> None:
         """Report one line."""
 
+    def warn(self, message: str) -> None:
+        import logging
+
+        logging.getLogger("cladeweave").warning(message)
+
     @contextmanager
     def stage(self, title: str, total: float) -> Iterator[Advance]:
-        """Yield a function to call with each amount of work done; the amounts add up to `total`."""
+        """Yield a function to call with each amount of work done; the amounts add up to about `total`."""
         yield lambda _amount: None
+
+
+class _Lines(Progress):
+    def say(self, message: str) -> None:
+        print(message, file=sys.stderr, flush=True)
+
+    def warn(self, message: str) -> None:
+        self.say(f"warning: {message}")
+
+    @contextmanager
+    def stage(self, title: str, total: float) -> Iterator[Advance]:
+        self.say(f"{title} ...")
+        started = last_line = time.monotonic()
+        done = 0.0
+
+        def advance(amount: float) -> None:
+            nonlocal done, last_line
+            done += amount
+            now = time.monotonic()
+            if done and now - last_line >= max(_SECONDS_BETWEEN_LINES, 0.1 * (now - started)):
+                last_line, share = now, min(done / total, _ALMOST_DONE)
+                self.say(f"{title}: {share:.0%}, about {duration((now - started) * (1 / share - 1))} left")
+
+        yield advance
+
+
+class _Bar(_Lines):
+    @contextmanager
+    def stage(self, title: str, total: float) -> Iterator[Advance]:
+        from rich import console, progress
+
+        columns = (
+            progress.TextColumn("{task.description}"),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeRemainingColumn(),
+            progress.TextColumn("left"),
+        )
+        started, done = time.monotonic(), 0.0
+        with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(title, total=total)
+
+            def advance(amount: float) -> None:
+                nonlocal done
+                done += amount
+                bar.update(task, completed=min(done, _ALMOST_DONE * total))
+
+            yield advance
+        self.say(f"{title}: {duration(time.monotonic() - started)}")
+
+
+def choose_progress(shown: bool) -> Progress:
+    if not shown:
+        return Progress()
+    return _Bar() if sys.stderr.isatty() else _Lines()
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
+
+
+def counted(number: int, one: str, many: str | None = None) -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"

@@ -97,7 +97,9 @@ def _list_families(trees: TreesInput | None, file: PathInput | None, findings: F
     earlier = len(findings.problems)
     families = [] if trees is None else find_families(trees, findings)
     if file is not None and families:
-        findings.problems.append(Problem("both gene trees and a families file are given", "Give one of them."))
+        findings.problems.append(
+            Problem("both gene trees and a families file are given", "Give one of them.")
+        )
     elif file is not None:
         with findings.collecting():
             families = read_families_file(file, findings)
@@ -139,13 +141,19 @@ def _read_families(
     return reports
 
 
-def _outcome(spec: FamilySpec, stem: str, report: _core.FamilyReport | None, options: ReadOptions) -> FamilyInput:
+def _outcome(
+    spec: FamilySpec, stem: str, report: _core.FamilyReport | None, options: ReadOptions
+) -> FamilyInput:
     files = spec.files() + ((spec.mapping,) if spec.mapping else ())
     reason = " ".join(" ".join(map(str, spec.problems)).splitlines())
-    family = FamilyInput(spec.name, stem, "failed", reason, None, None, None, None, files, _core.checksum(b""))
+    family = FamilyInput(
+        spec.name, stem, "failed", reason, None, None, None, None, files, _core.checksum(b"")
+    )
     if report is None:
         return family
-    family = replace(family, genes=report.genes, species=report.species, trees=report.trees, checksum=report.checksum)
+    family = replace(
+        family, genes=report.genes, species=report.species, trees=report.trees, checksum=report.checksum
+    )
     if spec.problems:
         return family
     if report.family is None:
@@ -162,7 +170,9 @@ def _too_few_species(families: list[FamilyInput], options: ReadOptions) -> list[
     return [Problem(cause, "Lower --min-species.")]
 
 
-def _warnings(families: list[FamilyInput], reports: list[_core.FamilyReport | None], options: ReadOptions) -> list[str]:
+def _warnings(
+    families: list[FamilyInput], reports: list[_core.FamilyReport | None], options: ReadOptions
+) -> list[str]:
     names_by_note = defaultdict(list)
     for family, report in zip(families, reports, strict=True):
         if report is None or family.data is None:

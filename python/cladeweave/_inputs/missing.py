@@ -37,7 +37,9 @@ def read_fraction_missing(
     with findings.collecting():
         if isinstance(missing, Mapping):
             label = f"<{_ROLE}>"
-            entries = sorted(_Entry(printable(str(name)), str(value), None) for name, value in missing.items())
+            entries = sorted(
+                _Entry(printable(str(name)), str(value), None) for name, value in missing.items()
+            )
             findings.checksums[_ROLE] = _core.checksum(ascii(entries).encode())
             findings.problems += _check(entries, leaves, label, fractions)
         elif missing is not None:
@@ -59,7 +61,9 @@ def _entries(text: str, leaves: set[str]) -> Iterator[_Entry]:
             continue
         readings = [_divide(row, separator) for separator in _SEPARATORS if separator in row]
         ranked = ((name in leaves, bool(_VALUE.fullmatch(value)), name, value) for name, value in readings)
-        is_known, is_number, name, value = max(ranked, key=lambda r: r[:2], default=(row in leaves, False, row, ""))
+        is_known, is_number, name, value = max(
+            ranked, key=lambda r: r[:2], default=(row in leaves, False, row, "")
+        )
         # Titles and headers come before the first entry.
         started = started or is_known or is_number
         if started:
@@ -67,7 +71,9 @@ def _entries(text: str, leaves: set[str]) -> Iterator[_Entry]:
 
 
 def _divide(row: str, separator: str) -> tuple[str, str]:
-    name, _, value = row.partition(",") if separator == "," and row.endswith('"') else row.rpartition(separator)
+    name, _, value = (
+        row.partition(",") if separator == "," and row.endswith('"') else row.rpartition(separator)
+    )
     return name.strip().strip("\"'"), value.strip().strip('"')
 
 

@@ -235,6 +235,7 @@ fn simd_levels() -> Vec<&'static str> {
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(simd_levels, module)?)?;
+    module.add("IMPOSSIBLE", DtlError::Impossible.to_string())?;
     module.add_class::<Evaluated>()?;
     module.add_class::<Analysis>()
 }

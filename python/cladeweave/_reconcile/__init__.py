@@ -1,0 +1,1 @@
+"""Reconciling gene tree distributions with a species tree."""

@@ -1,0 +1,129 @@
+"""The public function `check`: read and check everything, and estimate what a run would cost."""
+
+from __future__ import annotations
+
+import time
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cladeweave._errors import Problem
+from cladeweave._inputs import SpeciesInput, TreesInput
+from cladeweave._machine import resident_memory
+from cladeweave._progress import choose_progress, counted, duration
+from cladeweave._reconcile.analysis import Analysis
+from cladeweave._reconcile.fitting import USUAL_PASSES
+from cladeweave._reconcile.settings import Settings
+from cladeweave._reconcile.tables import status_table
+from cladeweave._tables import Table, write_table
+
+# The work that is timed, in (clades + splits) x branches: about a tenth of a second.
+_PROBE_COST = 3e7
+# Measured on the benchmark sets, in gradient passes.
+_PASSES_TO_FIT_A_FAMILY = 20
+_PASSES_TO_RECONCILE = 3
+# Drawing and writing one gene of one sample, in (clades + splits) x branches of a gradient pass.
+_COST_OF_A_SAMPLED_GENE = 120
+_BYTES_OF_A_SAMPLED_GENE = 90
+# One row of the event table as it is kept, stacked and saved.
+_BYTES_OF_AN_EVENT_ROW = 240
+
+
+class Check:
+    """What `check` found.
+
+    Attributes:
+        families: A table with each family's status, reason, genes, species, trees, clades and table_bytes.
+        problems: The faults of the families that would be set aside.
+        warnings: What deserves a look.
+        memory, disk: Estimates in bytes of a run's peak memory and of its result folder.
+        seconds: An estimate of its time on this machine.
+    """
+
+    def __init__(self, analysis: Analysis, reading_seconds: float) -> None:
+        self._analysis = analysis
+        table_bytes = dict(zip(analysis.families, analysis.core.table_bytes, strict=True))
+        self.problems: list[Problem] = list(analysis.dataset.problems)
+        for name, size in table_bytes.items():
+            if size > analysis.memory_budget:
+                reason = (
+                    f"its tables need {_size(size)}, and only {_size(analysis.memory_budget)} may be used"
+                )
+                analysis.set_aside(name, f"{reason}. Raise --max-memory, or thin its trees with --thin")
+                self.problems.append(analysis.problem(name, analysis.failures[name]))
+        self.warnings: list[str] = analysis.dataset.warnings
+        self.families: Table = status_table(analysis)
+        clades = {name: family.clade_count for name, family in analysis.families.items()}
+        for column, values in (("clades", clades), ("table_bytes", table_bytes)):
+            self.families[column] = np.array(
+                [values.get(name) for name in self.families["family"]], np.float64
+            )
+
+        names, settings = analysis.working(), analysis.settings
+        genes = sum(analysis.families[name].gene_count for name in names)
+        event_bytes = _BYTES_OF_AN_EVENT_ROW * len(names) * len(analysis.dataset.species.names)
+        largest = sorted((table_bytes[name] for name in names), reverse=True)[: settings.thread_count]
+        self.memory: int = resident_memory() + min(sum(largest), analysis.memory_budget) + event_bytes
+        self.disk: int = event_bytes + _BYTES_OF_A_SAMPLED_GENE * genes * (settings.samples + 10)
+        self.seconds: float = reading_seconds + _computing_seconds(analysis)
+
+    def write(self, folder: str | PathLike[str]) -> None:
+        """Write the table of families as `check.tsv`."""
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        write_table(Path(folder, "check.tsv"), self.families)
+
+    def __str__(self) -> str:
+        analysis, statuses = self._analysis, self.families["status"].tolist()
+        species = counted(len(analysis.dataset.species.leaf_names), "species", "species")
+        others = "".join(
+            f", {statuses.count(status):,} {status}" for status in ("skipped", "failed") if status in statuses
+        )
+        return (
+            f"{statuses.count('ok'):,} of {counted(len(statuses), 'family', 'families')} can be reconciled with {species}{others}.\n"
+            f"On {counted(analysis.settings.thread_count, 'thread')} that takes roughly {duration(self.seconds)}, "
+            f"{_size(self.memory)} of memory and {_size(self.disk)} of disk."
+        )
+
+
+def check(
+    trees: TreesInput | None, species: SpeciesInput, *, progress: bool = False, **options: Any
+) -> Check:
+    """Check the inputs of `reconcile`, and estimate its memory and time. Takes its options but `out` and `redo`.
+
+    Raises:
+        InputError: Where `reconcile` would.
+    """
+    started = time.perf_counter()
+    analysis = Analysis(trees, species, Settings(**options), choose_progress(progress))
+    analysis.report_input()
+    return Check(analysis, time.perf_counter() - started)
+
+
+def _computing_seconds(analysis: Analysis) -> float:
+    """Time one gradient of some families, and scale that to the whole run."""
+    names, settings = sorted(analysis.working(), key=analysis.costs.__getitem__), analysis.settings
+    costs = np.array([analysis.costs[name] for name in names], np.float64)
+    # Families spread over all sizes that fit in the probe, or else the smallest.
+    small = names[: max(int(np.searchsorted(costs, _PROBE_COST)), 1)]
+    probe = small[:: max(round(analysis.cost(small) / _PROBE_COST), 1)]
+    started = time.perf_counter()
+    analysis.evaluate(probe, np.array([settings.start]), gradient=True)
+    elapsed = time.perf_counter() - started
+    analysis.core.release_memory()
+
+    def span(costs: list[int]) -> float:
+        """The work of the busiest thread."""
+        return max(sum(costs) / settings.thread_count, max(costs))
+
+    passes = _PASSES_TO_RECONCILE
+    if any(settings.free):
+        passes += _PASSES_TO_FIT_A_FAMILY if settings.rates == "family" else USUAL_PASSES
+    sampling = _COST_OF_A_SAMPLED_GENE * settings.samples
+    work = [passes * analysis.costs[name] + sampling * analysis.families[name].gene_count for name in names]
+    return elapsed * span(work) / span([analysis.costs[name] for name in probe])
+
+
+def _size(count: int) -> str:
+    return f"{count / 2**30:.1f} GB" if count >= 2**30 else f"{count / 2**20:.3g} MB"

@@ -1,0 +1,121 @@
+"""The likelihood by itself, for people who build their own analyses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cladeweave import _core
+from cladeweave._arguments import LARGEST_RATE, RATE_KEYS, SMALLEST_RATE, named_rates
+from cladeweave._errors import InputError, Problem
+from cladeweave._inputs import MappingInput, MissingInput, SpeciesInput, TreesInput
+from cladeweave._progress import Progress
+from cladeweave._reconcile.analysis import Analysis
+from cladeweave._reconcile.settings import Settings
+
+RatesInput = Mapping[str, float] | ArrayLike
+
+
+class Likelihood:
+    """The UndatedDTL likelihood of a set of families, read once and evaluated at any rates.
+
+    The arguments are those of `reconcile`, but a bad family raises `InputError` unless `strict` is False.
+
+    Rates are `{"d": ..., "t": ..., "l": ...}`, or three numbers in that order, or an array with such a row for
+    each of `branches`. A transfer rate of zero gives UndatedDL.
+
+    Attributes:
+        families: The names of the families, in the order of all results.
+        branches: The names of the species branches, children before parents.
+    """
+
+    def __init__(
+        self,
+        trees: TreesInput | None,
+        species: SpeciesInput,
+        *,
+        mapping: MappingInput | None = None,
+        families_file: str | PathLike[str] | None = None,
+        fraction_missing: MissingInput | None = None,
+        burnin: int | float | Sequence[int | float] = 0,
+        thin: int = 1,
+        gene_roots: Literal["uniform", "given"] = "uniform",
+        collapse_below: float | None = None,
+        min_species: int = 1,
+        strict: bool = True,
+        duplication_weight: Literal[1, 2] = 2,
+        threads: int | None = None,
+        max_memory: int | str | None = None,
+    ) -> None:
+        self._analysis = Analysis(trees, species, Settings.from_arguments(locals()), Progress())
+        self._analysis.report_input()
+        self.families: tuple[str, ...] = tuple(self._analysis.families)
+        self.branches: tuple[str, ...] = tuple(self._analysis.dataset.species.names)
+
+    def value(self, rates: RatesInput) -> float:
+        """The total log-likelihood."""
+        return math.fsum(self.family_values(rates).tolist())
+
+    def family_values(self, rates: RatesInput) -> NDArray[np.float64]:
+        """Each family's log-likelihood. It is -inf only if a rate of zero makes the family impossible."""
+        return self._evaluate(self._checked(rates), gradient=False)[0]
+
+    def value_and_gradient(self, rates: RatesInput) -> tuple[float, NDArray[np.float64]]:
+        """The total log-likelihood, and its derivative by the *logarithm* of each rate, shaped like the rates.
+
+        The derivative is NaN if the log-likelihood is -inf.
+        """
+        checked = self._checked(rates)
+        values, gradient = self._evaluate(checked, gradient=True)
+        value = math.fsum(values.tolist())
+        return value, gradient.reshape(checked.shape) if math.isfinite(value) else np.full(
+            checked.shape, math.nan
+        )
+
+    def clade_posteriors(self, family: str, rates: RatesInput) -> dict[frozenset[str], float]:
+        """For each clade of two genes or more, the probability that the family's rooted tree holds it."""
+        if family not in self._analysis.families:
+            raise KeyError(f"there is no family named {family!r}")
+        genes = dict(enumerate(frozenset([gene]) for gene in self._analysis.families[family].genes))
+        posteriors: dict[frozenset[str], float] = {}
+        for clade, left, right, posterior in self._analysis.split_posteriors(
+            family, np.atleast_2d(self._checked(rates))
+        ):
+            if clade not in genes:
+                genes[clade] = genes[left] | genes[right]
+            posteriors[genes[clade]] = posteriors.get(genes[clade], 0.0) + posterior
+        return posteriors
+
+    def _evaluate(
+        self, rates: NDArray[np.float64], *, gradient: bool
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        sums, failures = self._analysis.evaluate(list(self.families), np.atleast_2d(rates), gradient=gradient)
+        if others := [
+            self._analysis.problem(name, why) for name, why in failures.items() if why != _core.IMPOSSIBLE
+        ]:
+            raise InputError(others)
+        return np.where(np.isnan(sums.log_likelihoods), -math.inf, sums.log_likelihoods), sums.gradient
+
+    def _checked(self, rates: RatesInput) -> NDArray[np.float64]:
+        if isinstance(rates, Mapping):
+            named = named_rates(rates, "rates")
+            if len(named) < len(RATE_KEYS):
+                raise InputError(
+                    Problem(f"rates must give d, t and l, and gives only {', '.join(named) or 'none'}")
+                )
+            return np.array(list(named.values()))
+        array = np.array(rates, np.float64)
+        if array.shape not in ((3,), (len(self.branches), 3)):
+            raise InputError(
+                Problem(f"rates must have the shape (3,) or ({len(self.branches)}, 3), not {array.shape}")
+            )
+        if not np.all((array == 0) | ((array >= SMALLEST_RATE) & (array <= LARGEST_RATE))):
+            raise InputError(
+                Problem(f"each rate must be 0 or a number from {SMALLEST_RATE:g} to {LARGEST_RATE:g}")
+            )
+        return np.abs(array)

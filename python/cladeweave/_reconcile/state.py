@@ -1,0 +1,86 @@
+"""What a run has worked out so far. It can be saved at any moment, even from an interrupt."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cladeweave import _core
+
+
+class Fit(NamedTuple):
+    """Duplication, transfer and loss. A standard error is NaN where there is none."""
+
+    rates: list[float]
+    standard_errors: list[float]
+    converged: bool
+
+
+class Evaluation(NamedTuple):
+    """One pass of the search for shared rates."""
+
+    rates: list[float]
+    log_likelihood: float
+    gradient: list[float]
+    events: list[float]
+
+
+@dataclass
+class FitState:
+    shared: Fit | None = None
+    evaluations: list[Evaluation] = field(default_factory=list)
+    """Of an unfinished shared fit. The search is deterministic, so replaying them resumes it exactly."""
+    left_out: dict[str, str] = field(default_factory=dict)
+    """The families that failed in the shared fit, with their reasons."""
+    by_family: dict[str, Fit] = field(default_factory=dict)
+
+
+class FamilyResult(NamedTuple):
+    name: str
+    log_likelihood: float
+    gene_tree: str
+    event_totals: list[float]
+    """Speciations, duplications, transfers and losses."""
+    file_sizes: list[int]
+    event_rows: NDArray[np.float64]
+    """A branch, then its event columns."""
+    transfer_rows: NDArray[np.float64]
+    """Donor, recipient, expected count and probability."""
+
+
+class Totals(NamedTuple):
+    """Sums over the first `family_count` results. They are integers, so the order of the families is immaterial."""
+
+    family_count: int
+    events: NDArray[np.int64]
+    """Branch by event column."""
+    transfers: NDArray[np.int64]
+    """Donor by recipient."""
+
+
+class Reconciliations:
+    """The finished families, in the order in which they finished."""
+
+    def __init__(self, branch_count: int) -> None:
+        self._results: list[FamilyResult] = []
+        shapes = (branch_count, len(_core.EVENT_COLUMNS)), (branch_count, branch_count)
+        self.totals = Totals(0, *(np.zeros(shape, np.int64) for shape in shapes))
+
+    @property
+    def results(self) -> list[FamilyResult]:
+        return self._results[: self.totals.family_count]
+
+    def restore(self, results: list[FamilyResult], totals: Totals) -> None:
+        self._results, self.totals = results, totals
+
+    def add(self, name: str, new: _core.Reconciled) -> None:
+        numbers = new.log_likelihood, new.gene_tree, new.event_totals, new.file_sizes
+        self._results.append(FamilyResult(name, *numbers, new.event_rows, new.transfer_rows))
+        count, events, transfers = self.totals
+        # One assignment counts the family and adds it, so an interrupt cannot come between the two.
+        self.totals = Totals(
+            count + 1, events + new.event_units, transfers + new.transfer_units.reshape(transfers.shape)
+        )

@@ -1,0 +1,21 @@
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import cladeweave
+from cladeweave.cli import EXIT_SOME_FAILED
+from cladeweave.cli._reconcile_options import reconcile_options
+
+
+@click.command("check", short_help="Check the inputs, and estimate memory and time.")
+@click.option("-o", "--out", metavar="FOLDER", help="Write check.tsv, a table of the families, here.")
+@reconcile_options
+def command(trees: tuple[str, ...], out: str | None, **options: Any) -> int:
+    """Report every problem in the inputs of `reconcile`, and estimate the memory and time that it would take."""
+    report = cladeweave.check(list(trees) or None, progress=True, **options)
+    if out is not None:
+        report.write(out)
+    click.echo(report, err=True)
+    return EXIT_SOME_FAILED if report.problems else 0
