@@ -1,17 +1,20 @@
 """The species tree, as dictionaries keyed by branch name."""
 
+from itertools import count
+
 from reference.newick import Node, as_tree
 
 
 class Species:
-    """A rooted binary tree. Unlabelled inner nodes are called N1, N2, ... in pre-order."""
+    """A rooted binary tree. Unlabelled inner nodes take the free names of N1, N2, ... in pre-order."""
 
     def __init__(self, tree):
         top = as_tree(tree)
         nodes = list(top.preorder())
         inner = [node for node in nodes if node.children]
-        name = {node: node.name for node in nodes}
-        name.update({node: node.name or f"N{number}" for number, node in enumerate(inner, 1)})
+        taken = {node.name for node in nodes}
+        free_names = (f"N{number}" for number in count(1) if f"N{number}" not in taken)
+        name = {node: node.name or next(free_names) for node in nodes}
         assert len(set(name.values())) == len(nodes), "branch names must be unique"
         assert all(len(node.children) == 2 for node in inner), "the species tree must be binary"
 
