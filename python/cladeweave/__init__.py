@@ -12,9 +12,11 @@ __all__ = [
     "Likelihood",
     "Problem",
     "Reconciliation",
+    "Simulation",
     "__version__",
     "check",
     "reconcile",
+    "simulate",
 ]
 
 # Public name -> its module. Imported on first use, so that the command line can set up NumPy's threads before
@@ -23,8 +25,10 @@ _LAZY: dict[str, str] = {
     "Check": "_reconcile.check",
     "Likelihood": "_reconcile.likelihood",
     "Reconciliation": "_reconcile.result",
+    "Simulation": "_simulation",
     "check": "_reconcile.check",
     "reconcile": "_reconcile.api",
+    "simulate": "_simulate",
 }
 
 if TYPE_CHECKING:
@@ -32,6 +36,8 @@ if TYPE_CHECKING:
     from cladeweave._reconcile.check import Check, check
     from cladeweave._reconcile.likelihood import Likelihood
     from cladeweave._reconcile.result import Reconciliation
+    from cladeweave._simulate import simulate
+    from cladeweave._simulation import Simulation
 else:
 
     def __getattr__(name: str) -> object:

@@ -90,6 +90,39 @@ def read_families(
 
 # Simulation
 
+class FamilyTooLarge(ValueError): ...
+class FamilyTooRare(ValueError): ...
+
+class SimulatedFamily:
+    tree: str
+    samples: list[str]
+    gene_count: int
+    species_count: int
+    factors: list[float]
+    events: NDArray[np.uint32]
+    """Flat rows of branch, speciations, duplications, transfers out and in, losses, originations."""
+    transfers: NDArray[np.uint32]
+    """Flat rows of donor, recipient, count."""
+
+def yule_tree(species_count: int, seed: int) -> str: ...
+def has_speciation_order(species: SpeciesTree) -> bool: ...
+def simulate_families(
+    species: SpeciesTree,
+    names: list[str],
+    rates: list[list[float]],
+    missing: list[float],
+    highways: list[tuple[int, int, float]],
+    transfers: str,
+    root_origination: bool,
+    min_species: int,
+    max_genes: int,
+    rate_spread: float,
+    samples: int,
+    noise: float,
+    seed: int,
+    threads: int,
+) -> list[SimulatedFamily]: ...
+
 # Reconciliation
 
 _Rates = Sequence[float]

@@ -13,7 +13,7 @@ from cladeweave import InputError, __version__
 EXIT_OTHER, EXIT_BAD_INPUT, EXIT_SOME_FAILED = 1, 2, 3
 
 # Each is a module of this package that defines `command`.
-_COMMANDS: tuple[str, ...] = ("reconcile", "check")
+_COMMANDS: tuple[str, ...] = ("reconcile", "check", "simulate")
 
 
 class _LazyGroup(click.Group):

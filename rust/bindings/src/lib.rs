@@ -8,11 +8,13 @@ mod fitting;
 mod jobs;
 mod reading;
 mod reconciling;
+mod simulation;
 mod tables;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    simulation::register(module)?;
     tables::register(module)?;
     data::register(module)?;
     analysis::register(module)?;

@@ -11,4 +11,5 @@ pub mod output;
 pub mod parallel;
 pub mod random;
 pub mod simd;
+pub mod simulate;
 pub mod tree;

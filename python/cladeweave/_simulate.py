@@ -1,0 +1,178 @@
+"""Gene families drawn from the UndatedDTL process."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from cladeweave import _core
+from cladeweave._arguments import RATE_KEYS, named_rates, one_of, rate_value, thread_count, whole_number
+from cladeweave._errors import InputError, Problem
+from cladeweave._inputs import load_species
+from cladeweave._simulation import Simulation, check_folder, collect
+
+Rates = str | Mapping[str, float]
+
+_MOST_SPECIES = 100_000
+
+
+def simulate(
+    species: int | str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    families: int = 100,
+    rates: Rates = "d=0.1,t=0.1,l=0.2",
+    branch_rates: Mapping[str, Rates] | None = None,
+    rate_spread: float = 0.0,
+    origination: Literal["uniform", "root"] = "uniform",
+    transfers: Literal["undated", "dated", "any"] = "undated",
+    highways: Iterable[tuple[str, str, float]] = (),
+    fraction_missing: float | Mapping[str, float] = 0.0,
+    min_species: int = 1,
+    max_genes: int = 10_000,
+    samples: int = 0,
+    noise: float = 0.25,
+    seed: int = 1,
+    threads: int | None = None,
+    redo: bool = False,
+) -> Simulation:
+    """Simulate gene families by duplication, transfer and loss along a species tree.
+
+    Args:
+        species: A rooted tree, as a path or Newick text, or the number of species of a random dated tree.
+        out: A folder to write the result to.
+        families: How many to draw.
+        rates: d, t and l, relative to a speciation rate of 1. A rate that is left out is zero.
+        branch_rates: For each branch named, the rates that differ from `rates` there.
+        rate_spread: Each family multiplies each rate by a log-normal factor with median 1. This is the
+            standard deviation of its logarithm.
+        origination: Whether a family starts on any branch or on the root's.
+        transfers: Recipients are all other branches but the donor's ancestors (`undated`), those that end
+            after the donor starts (`dated`), or all other branches (`any`).
+        highways: Further transfers, each as (donor, recipient, rate).
+        fraction_missing: The chance that a gene goes unobserved, for all species or by species.
+        min_species: A family is drawn again until it leaves genes in this many species.
+        max_genes: A larger family is an error, since it tells of exploding rates.
+        samples: Noisy trees per family, in imitation of a posterior sample.
+        noise: The branch length below which those trees are unsure, in mean species branch lengths.
+        seed: The same seed gives the same result, for any number of threads.
+        threads: By default, the cores this process may use.
+        redo: Replace a simulation in `out`.
+
+    Raises:
+        InputError: An argument cannot be used, or the rates make families explode or die out.
+    """
+    seed = whole_number(seed, "--seed", most=2**64 - 1)
+    tree = _species_tree(species, seed)
+    count = whole_number(families, "--families", 1)
+    names = [f"family_{number:0{max(3, len(str(count)))}}" for number in range(1, count + 1)]
+    transfers = one_of(transfers, "--transfers", ("undated", "dated", "any"))
+    if transfers == "dated" and not _core.has_speciation_order(tree):
+        cause = "--transfers dated needs a positive length on every inner branch of the species tree"
+        raise InputError(Problem(cause, "Give a dated tree, or use --transfers undated"))
+    if out is not None:
+        check_folder(Path(out), redo)
+
+    try:
+        drawn = _core.simulate_families(
+            tree,
+            names,
+            rates=_rates_by_branch(tree, rates, branch_rates or {}),
+            missing=_missing_by_branch(tree, fraction_missing),
+            highways=[_highway(tree, highway) for highway in highways],
+            transfers=transfers,
+            root_origination=one_of(origination, "--origination", ("uniform", "root")) == "root",
+            min_species=whole_number(min_species, "--min-species", 1, len(tree.leaf_names)),
+            max_genes=whole_number(max_genes, "--max-genes", 1),
+            rate_spread=_number_below(rate_spread, "--rate-spread", 10),
+            samples=whole_number(samples, "--samples"),
+            noise=_number_below(noise, "--noise", math.inf),
+            seed=seed,
+            threads=thread_count(threads),
+        )
+    except _core.FamilyTooLarge as error:
+        cause = f"the family outgrew the limit of {max_genes} genes"
+        fix = "Lower the duplication and transfer rates, raise the loss rate, or raise --max-genes"
+        raise InputError(Problem(cause, fix, family=error.args[0])) from None
+    except _core.FamilyTooRare as error:
+        cause = f"at these rates a family almost never leaves genes in {min_species} or more species"
+        fix = "Lower the loss rate, --fraction-missing or --min-species"
+        raise InputError(Problem(cause, fix, family=error.args[0])) from None
+
+    simulation = collect(tree, names, drawn)
+    _check_gene_names(tree, simulation)
+    if out is not None:
+        simulation.write(out, redo=redo)
+    return simulation
+
+
+def _species_tree(species: int | str | os.PathLike[str], seed: int) -> _core.SpeciesTree:
+    if isinstance(species, str | os.PathLike):
+        return load_species(species)
+    return load_species(
+        _core.yule_tree(whole_number(species, "the number of species", 2, _MOST_SPECIES), seed)
+    )
+
+
+def _number_below(value: Any, option: str, limit: float) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not 0 <= number < limit:
+        upper = f" and below {limit:g}" if math.isfinite(limit) else ""
+        raise InputError(Problem(f"{option} must be a number of at least 0{upper}, not {value!r}"))
+    return number
+
+
+def _check_names(given: Iterable[str], known: Iterable[str], option: str, kind: str) -> None:
+    if unknown := sorted(set(given) - set(known), key=str):
+        raise InputError(
+            Problem(f"{option} names {name!r}, which is no {kind} of the tree") for name in unknown
+        )
+
+
+def _rates_by_branch(
+    tree: _core.SpeciesTree, rates: Rates, changes: Mapping[str, Rates]
+) -> list[list[float]]:
+    common = dict.fromkeys(RATE_KEYS, 0.0) | named_rates(rates, "--rates")
+    _check_names(changes, tree.names, "--branch-rates", "branch")
+    merged = (common | named_rates(changes.get(name), f"--branch-rates {name}") for name in tree.names)
+    return [[branch[key] for key in RATE_KEYS] for branch in merged]
+
+
+def _missing_by_branch(tree: _core.SpeciesTree, missing: float | Mapping[str, float]) -> list[float]:
+    if not isinstance(missing, Mapping):
+        return [_number_below(missing, "--fraction-missing", 1)] * len(tree.names)
+    _check_names(missing, tree.leaf_names, "--fraction-missing", "species")
+    return [_number_below(missing.get(name, 0), f"--fraction-missing of {name}", 1) for name in tree.names]
+
+
+def _highway(tree: _core.SpeciesTree, highway: tuple[str, str, float]) -> tuple[int, int, float]:
+    try:
+        donor, recipient, rate = highway
+    except (TypeError, ValueError):
+        raise InputError(Problem(f"a highway is (donor, recipient, rate), not {highway!r}")) from None
+    branches = tree.names
+    _check_names((donor, recipient), branches, "--highway", "branch")
+    if donor == recipient:
+        raise InputError(Problem(f"--highway leads from {donor!r} to itself"))
+    return branches.index(donor), branches.index(recipient), rate_value(rate, "the rate of a --highway")
+
+
+def _check_gene_names(tree: _core.SpeciesTree, simulation: Simulation) -> None:
+    """The second gene of species A is A_2, which would be read as a gene of a species A_2."""
+    leaves, events = set(tree.leaf_names), simulation.events
+    for name in tree.leaf_names:
+        match = re.fullmatch(r"(.+)_([1-9][0-9]{0,8})", name)
+        if (
+            match
+            and match[1] in leaves
+            and (events["copies"][events["branch"] == match[1]] >= int(match[2])).any()
+        ):
+            cause = f"a gene of species {match[1]!r} would get the name of species {name!r}"
+            raise InputError(Problem(cause, "Rename one of the two species"))

@@ -1,0 +1,67 @@
+"""`cladeweave simulate`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from cladeweave._simulate import simulate
+from cladeweave.cli import _options
+
+_DEFAULTS: dict[str, Any] = simulate.__kwdefaults__ or {}
+
+
+def _option(flag: str, metavar: str, text: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    default = _DEFAULTS[flag.removeprefix("--").replace("-", "_")]
+    return click.option(flag, default=default, show_default=True, metavar=metavar, help=text)
+
+
+@click.command("simulate")
+@click.option(
+    "-s",
+    "--species",
+    required=True,
+    metavar="FILE|N",
+    help="A rooted species tree, or the number of species of a random dated tree.",
+)
+@_options.out
+@_option("--families", "N", "Families to draw.")
+@_option("--rates", "RATES", "Duplication, transfer and loss rates. One left out is zero.")
+@click.option(
+    "--branch-rates",
+    type=(str, str),
+    multiple=True,
+    metavar="BRANCH RATES",
+    help="Rates that differ on one branch. May be repeated.",
+)
+@_option("--rate-spread", "X", "Standard deviation of each log rate across families.")
+@_option("--origination", "uniform|root", "Where a family starts.")
+@_option("--transfers", "undated|dated|any", "Which branches can receive a transfer.")
+@click.option(
+    "--highway",
+    "highways",
+    type=(str, str, float),
+    multiple=True,
+    metavar="DONOR RECIPIENT RATE",
+    help="Further transfers between two branches. May be repeated.",
+)
+@_option("--fraction-missing", "X", "The chance that a gene goes unobserved.")
+@_option("--min-species", "N", "Draw a family again until it covers this many species.")
+@_option("--max-genes", "N", "Stop with an error at a larger family.")
+@_option("--samples", "N", "Noisy trees per family, in imitation of a posterior sample.")
+@_option("--noise", "X", "How unsure those trees are of short branches.")
+@_options.seed
+@_options.threads
+@_options.redo
+def command(species: str, out: str, branch_rates: tuple[tuple[str, str], ...], **options: Any) -> None:
+    """Simulate gene families with known histories."""
+    changes = {
+        name: ",".join(text for same, text in branch_rates if same == name) for name, _ in branch_rates
+    }
+    result = simulate(
+        int(species) if species.isdecimal() else species, out=out, branch_rates=changes, **options
+    )
+    genes = result.families["genes"].sum()
+    click.echo(f"Wrote {len(result.gene_trees)} families with {genes} genes to {out}", err=True)

@@ -1,0 +1,120 @@
+//! The full history of a family, with the copies that die out.
+
+use rand::RngExt;
+use rustc_hash::FxHashSet;
+
+use super::SimulationError;
+use super::process::{BranchRates, Event, Process};
+use crate::ids::BranchId;
+use crate::parallel::Cancel;
+use crate::random::Stream;
+
+/// Copies can multiply without end and still leave few genes, so their number has a limit of its own.
+const COPIES_PER_GENE: usize = 100;
+const LEAST_COPY_LIMIT: usize = 1_000_000;
+
+/// How a copy ends. The numbers index its two successors; after a transfer, the first is the one that stays.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Fate {
+    Lost,
+    Observed,
+    Speciation([usize; 2]),
+    Duplication([usize; 2]),
+    Transfer([usize; 2]),
+}
+
+impl Fate {
+    pub fn successors(self) -> Option<[usize; 2]> {
+        match self {
+            Self::Lost | Self::Observed => None,
+            Self::Speciation(pair) | Self::Duplication(pair) | Self::Transfer(pair) => Some(pair),
+        }
+    }
+}
+
+/// A gene copy from one event to the next.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct GeneCopy {
+    pub branch: BranchId,
+    pub fate: Fate,
+    pub length: f64,
+    /// Whether any observed gene descends from it.
+    pub survives: bool,
+}
+
+/// The first copy founds the family, and every copy comes before its successors.
+#[derive(Debug, Default)]
+pub(super) struct Copies {
+    copies: Vec<GeneCopy>,
+    covered: FxHashSet<BranchId>,
+}
+
+impl Copies {
+    pub fn all(&self) -> &[GeneCopy] {
+        &self.copies
+    }
+
+    pub fn species_count(&self) -> usize {
+        self.covered.len()
+    }
+
+    /// Replaces the content by one run of the process.
+    pub fn evolve(
+        &mut self,
+        process: &Process,
+        factors: BranchRates,
+        max_genes: usize,
+        random: &mut Stream,
+        cancel: &Cancel,
+    ) -> Result<(), SimulationError> {
+        self.copies.clear();
+        self.covered.clear();
+        let max_copies = max_genes.saturating_mul(COPIES_PER_GENE).max(LEAST_COPY_LIMIT);
+        let origin = process.draw_origin(random);
+        self.add(origin, process.length(origin));
+
+        let (mut next, mut genes) = (0, 0);
+        while let Some(&GeneCopy { branch, length: room, .. }) = self.copies.get(next) {
+            cancel.check()?;
+            // The model has no clock. For the sake of branch lengths, an event falls anywhere on what is left.
+            let rest = room * random.random::<f64>();
+            let (fate, length) = match process.draw_event(branch, factors, random) {
+                Event::Loss => (Fate::Lost, room - rest),
+                Event::Duplication => {
+                    (Fate::Duplication([self.add(branch, rest), self.add(branch, rest)]), room - rest)
+                }
+                Event::Transfer(recipient) => {
+                    let rest_there = process.length(recipient) * random.random::<f64>();
+                    (Fate::Transfer([self.add(branch, rest), self.add(recipient, rest_there)]), room - rest)
+                }
+                Event::Speciation => match process.species.children(branch) {
+                    Some(pair) => (Fate::Speciation(pair.map(|e| self.add(e, process.length(e)))), room),
+                    None if process.draw_observed(branch, random) => (Fate::Observed, room),
+                    None => (Fate::Lost, room),
+                },
+            };
+            self.copies[next] = GeneCopy { branch, fate, length, survives: fate == Fate::Observed };
+            if fate == Fate::Observed {
+                genes += 1;
+                self.covered.insert(branch);
+            }
+            if genes > max_genes || self.copies.len() > max_copies {
+                return Err(SimulationError::TooLarge);
+            }
+            next += 1;
+        }
+
+        for index in (0..self.copies.len()).rev() {
+            if let Some(pair) = self.copies[index].fate.successors() {
+                self.copies[index].survives = pair.iter().any(|&successor| self.copies[successor].survives);
+            }
+        }
+        Ok(())
+    }
+
+    /// Until its fate is drawn, a copy's length is the room left on its branch.
+    fn add(&mut self, branch: BranchId, room: f64) -> usize {
+        self.copies.push(GeneCopy { branch, fate: Fate::Lost, length: room, survives: false });
+        self.copies.len() - 1
+    }
+}

@@ -1,0 +1,120 @@
+//! The tree of a family's observed genes, and noisy copies of it.
+
+use std::rc::Rc;
+
+use rand::RngExt;
+use rustc_hash::FxHashMap;
+
+use super::copies::Copies;
+use crate::output::newick;
+use crate::random::Stream;
+use crate::tree::SpeciesTree;
+
+#[derive(Clone, Debug)]
+struct Node {
+    parent: usize,
+    children: Vec<usize>,
+    length: f64,
+    gene: Option<Rc<str>>,
+}
+
+/// The top node is the first. It has three children if the tree is unrooted.
+#[derive(Clone, Debug)]
+pub(super) struct GeneTree {
+    nodes: Vec<Node>,
+}
+
+impl GeneTree {
+    /// The founding copy must survive. Genes are named SPECIES_k, from left to right.
+    pub fn of_survivors(copies: &Copies, species: &SpeciesTree) -> Self {
+        let copies = copies.all();
+        let mut nodes: Vec<Node> = Vec::new();
+        let mut gene_counts = FxHashMap::default();
+        // A copy, the node above it, and the length of the copies in between.
+        let mut pending = vec![(0, 0, 0.0)];
+        while let Some((index, parent, above)) = pending.pop() {
+            let (copy, id) = (copies[index], nodes.len());
+            let length = above + copy.length;
+            let gene = match copy.fate.successors() {
+                Some([survivor, lost] | [lost, survivor]) if !copies[lost].survives => {
+                    pending.push((survivor, parent, length));
+                    continue;
+                }
+                Some([first, second]) => {
+                    pending.extend([(second, id, 0.0), (first, id, 0.0)]);
+                    None
+                }
+                None => {
+                    let count = gene_counts.entry(copy.branch).or_insert(0);
+                    *count += 1;
+                    Some(format!("{}_{count}", species.name(copy.branch)).into())
+                }
+            };
+            if id > 0 {
+                nodes[parent].children.push(id);
+            }
+            nodes.push(Node { parent, children: Vec::new(), length, gene });
+        }
+        Self { nodes }
+    }
+
+    /// Joins the two branches at the root. A tree of one or two genes stays as it is.
+    pub fn unrooted(&self) -> Self {
+        let mut nodes = self.nodes.clone();
+        if let [first, second] = nodes[0].children[..] {
+            let (dissolved, kept) =
+                if nodes[first].gene.is_none() { (first, second) } else { (second, first) };
+            if nodes[dissolved].gene.is_none() {
+                nodes[kept].length += nodes[dissolved].length;
+                let mut children = std::mem::take(&mut nodes[dissolved].children);
+                children.iter().for_each(|&child| nodes[child].parent = 0);
+                children.push(kept);
+                nodes[0].children = children;
+            }
+        }
+        Self { nodes }
+    }
+
+    /// Forgets each inner branch with probability exp(−length / `blur`), and then picks any of its three
+    /// resolutions, of which two are nearest-neighbour interchanges.
+    pub fn shaken(&self, blur: f64, random: &mut Stream) -> Self {
+        let mut nodes = self.nodes.clone();
+        for lower in (1..nodes.len()).filter(|&id| blur > 0.0 && !self.nodes[id].children.is_empty()) {
+            if random.random::<f64>() >= 2.0 / 3.0 * (-nodes[lower].length / blur).exp() {
+                continue;
+            }
+            let upper = nodes[lower].parent;
+            let beside = usize::from(nodes[upper].children[0] == lower);
+            let below = usize::from(random.random::<bool>());
+            let (sibling, child) = (nodes[upper].children[beside], nodes[lower].children[below]);
+            (nodes[upper].children[beside], nodes[child].parent) = (child, upper);
+            (nodes[lower].children[below], nodes[sibling].parent) = (sibling, lower);
+        }
+        Self { nodes }
+    }
+
+    /// With lengths to `digits` significant digits.
+    pub fn newick(&self, digits: i32) -> String {
+        let mut text = Vec::new();
+        // Each node from the top down to the current one, with the number of its children written.
+        let mut path = vec![(0, 0)];
+        while let Some((id, written)) = path.pop() {
+            let node = &self.nodes[id];
+            if let Some(&child) = node.children.get(written) {
+                text.push(if written == 0 { b'(' } else { b',' });
+                path.extend([(id, written + 1), (child, 0)]);
+                continue;
+            }
+            match &node.gene {
+                Some(gene) => newick::push_name(&mut text, gene),
+                None => text.push(b')'),
+            }
+            if id > 0 {
+                text.push(b':');
+                newick::push_rounded(&mut text, node.length, digits);
+            }
+        }
+        text.push(b';');
+        newick::into_string(text)
+    }
+}
