@@ -210,7 +210,7 @@ def test_a_folder_is_replaced_only_on_request(tmp_path):
         ({"rates": "d=-1"}, "--rates d"),
         ({"branch_rates": {"X": "d=1"}}, "'X', which is no branch"),
         ({"fraction_missing": 1}, "below 1"),
-        ({"fraction_missing": {"N2": 0.1}}, "'N2', which is no species"),
+        ({"fraction_missing": {"N2": 0.1}}, "N2"),
         ({"highways": [("A", "A", 1)]}, "to itself"),
         ({"highways": [("A", "B")]}, "donor, recipient, rate"),
         ({"min_species": 5}, "at most 4"),
@@ -229,11 +229,12 @@ def test_bad_arguments_are_explained(arguments, message):
 
 def test_command_is_the_function(tmp_path):
     (tmp_path / "tree.nwk").write_text(FOUR)
+    (tmp_path / "m.txt").write_text("B 0.5\n")
     flags = (
-        "-s tree.nwk -o command --families 9 --branch-rates N2 l=1 --highway A C 0.5 --fraction-missing 0.1"
+        "-s tree.nwk -o command --families 9 --branch-rates N2 l=1 --highway A C 0.5 --fraction-missing m.txt"
     )
     assert run("simulate", *flags.split(), cwd=tmp_path).returncode == 0
-    options = {"branch_rates": {"N2": "l=1"}, "highways": [("A", "C", 0.5)], "fraction_missing": 0.1}
+    options = {"branch_rates": {"N2": "l=1"}, "highways": [("A", "C", 0.5)], "fraction_missing": {"B": 0.5}}
     simulate(FOUR, out=tmp_path / "function", families=9, **options)
     assert files_in(tmp_path / "command") == files_in(tmp_path / "function")
     assert run("simulate", *flags.split(), cwd=tmp_path).returncode == 2

@@ -12,7 +12,9 @@ from typing import Any, Literal
 from cladeweave import _core
 from cladeweave._arguments import RATE_KEYS, named_rates, one_of, rate_value, thread_count, whole_number
 from cladeweave._errors import InputError, Problem
-from cladeweave._inputs import load_species
+from cladeweave._inputs import MissingInput, load_species
+from cladeweave._inputs.missing import read_fraction_missing
+from cladeweave._inputs.sources import Findings
 from cladeweave._simulation import Simulation, check_folder, collect
 
 Rates = str | Mapping[str, float]
@@ -31,7 +33,7 @@ def simulate(
     origination: Literal["uniform", "root"] = "uniform",
     transfers: Literal["undated", "dated", "any"] = "undated",
     highways: Iterable[tuple[str, str, float]] = (),
-    fraction_missing: float | Mapping[str, float] = 0.0,
+    fraction_missing: float | MissingInput = 0.0,
     min_species: int = 1,
     max_genes: int = 10_000,
     samples: int = 0,
@@ -54,7 +56,7 @@ def simulate(
         transfers: Recipients are all other branches but the donor's ancestors (`undated`), those that end
             after the donor starts (`dated`), or all other branches (`any`).
         highways: Further transfers, each as (donor, recipient, rate).
-        fraction_missing: The chance that a gene goes unobserved, for all species or by species.
+        fraction_missing: The chance that a gene goes unobserved: one number, or a mapping or file by species.
         min_species: A family is drawn again until it leaves genes in this many species.
         max_genes: A larger family is an error, since it tells of exploding rates.
         samples: Noisy trees per family, in imitation of a posterior sample.
@@ -129,10 +131,10 @@ def _number_below(value: Any, option: str, limit: float) -> float:
     return number
 
 
-def _check_names(given: Iterable[str], known: Iterable[str], option: str, kind: str) -> None:
+def _check_names(given: Iterable[str], known: Iterable[str], option: str) -> None:
     if unknown := sorted(set(given) - set(known), key=str):
         raise InputError(
-            Problem(f"{option} names {name!r}, which is no {kind} of the tree") for name in unknown
+            Problem(f"{option} names {name!r}, which is no branch of the tree") for name in unknown
         )
 
 
@@ -140,16 +142,19 @@ def _rates_by_branch(
     tree: _core.SpeciesTree, rates: Rates, changes: Mapping[str, Rates]
 ) -> list[list[float]]:
     common = dict.fromkeys(RATE_KEYS, 0.0) | named_rates(rates, "--rates")
-    _check_names(changes, tree.names, "--branch-rates", "branch")
+    _check_names(changes, tree.names, "--branch-rates")
     merged = (common | named_rates(changes.get(name), f"--branch-rates {name}") for name in tree.names)
     return [[branch[key] for key in RATE_KEYS] for branch in merged]
 
 
-def _missing_by_branch(tree: _core.SpeciesTree, missing: float | Mapping[str, float]) -> list[float]:
-    if not isinstance(missing, Mapping):
+def _missing_by_branch(tree: _core.SpeciesTree, missing: float | MissingInput) -> list[float]:
+    if not isinstance(missing, Mapping | str | os.PathLike):
         return [_number_below(missing, "--fraction-missing", 1)] * len(tree.names)
-    _check_names(missing, tree.leaf_names, "--fraction-missing", "species")
-    return [_number_below(missing.get(name, 0), f"--fraction-missing of {name}", 1) for name in tree.names]
+    findings = Findings()
+    fractions = read_fraction_missing(missing, tree, findings)
+    if findings.problems:
+        raise InputError(findings.problems)
+    return fractions
 
 
 def _highway(tree: _core.SpeciesTree, highway: tuple[str, str, float]) -> tuple[int, int, float]:
@@ -158,7 +163,7 @@ def _highway(tree: _core.SpeciesTree, highway: tuple[str, str, float]) -> tuple[
     except (TypeError, ValueError):
         raise InputError(Problem(f"a highway is (donor, recipient, rate), not {highway!r}")) from None
     branches = tree.names
-    _check_names((donor, recipient), branches, "--highway", "branch")
+    _check_names((donor, recipient), branches, "--highway")
     if donor == recipient:
         raise InputError(Problem(f"--highway leads from {donor!r} to itself"))
     return branches.index(donor), branches.index(recipient), rate_value(rate, "the rate of a --highway")

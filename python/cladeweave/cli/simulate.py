@@ -18,6 +18,13 @@ def _option(flag: str, metavar: str, text: str) -> Callable[[Callable[..., None]
     return click.option(flag, default=default, show_default=True, metavar=metavar, help=text)
 
 
+def _number_or_path(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 @click.command("simulate")
 @click.option(
     "-s",
@@ -47,7 +54,13 @@ def _option(flag: str, metavar: str, text: str) -> Callable[[Callable[..., None]
     metavar="DONOR RECIPIENT RATE",
     help="Further transfers between two branches. May be repeated.",
 )
-@_option("--fraction-missing", "X", "The chance that a gene goes unobserved.")
+@click.option(
+    "--fraction-missing",
+    default="0",
+    callback=lambda _context, _parameter, text: _number_or_path(text),
+    metavar="X|FILE",
+    help="The chance that a gene goes unobserved, for all species or by species.",
+)
 @_option("--min-species", "N", "Draw a family again until it covers this many species.")
 @_option("--max-genes", "N", "Stop with an error at a larger family.")
 @_option("--samples", "N", "Noisy trees per family, in imitation of a posterior sample.")
