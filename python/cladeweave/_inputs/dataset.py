@@ -20,13 +20,15 @@ from cladeweave._inputs.sources import Findings, PathInput
 from cladeweave._inputs.species import SpeciesInput, read_species
 from cladeweave._progress import Progress
 
+Status = Literal["ok", "skipped", "failed"]
+
 
 @dataclass(frozen=True)
 class FamilyInput:
     name: str
     file_stem: str
     """The name, changed only as far as it must be to name a file of its own on any system."""
-    status: Literal["ok", "skipped", "failed"]
+    status: Status
     reason: str
     """One line; empty when the status is ok."""
     data: _core.Family | None
@@ -146,20 +148,16 @@ def _outcome(
 ) -> FamilyInput:
     files = spec.files() + ((spec.mapping,) if spec.mapping else ())
     reason = " ".join(" ".join(map(str, spec.problems)).splitlines())
-    family = FamilyInput(
-        spec.name, stem, "failed", reason, None, None, None, None, files, _core.checksum(b"")
-    )
     if report is None:
-        return family
-    family = replace(
-        family, genes=report.genes, species=report.species, trees=report.trees, checksum=report.checksum
-    )
-    if spec.problems:
-        return family
-    if report.family is None:
+        return FamilyInput(
+            spec.name, stem, "failed", reason, None, None, None, None, files, _core.checksum(b"")
+        )
+    status: Status = "failed" if spec.problems else "skipped" if report.family is None else "ok"
+    if status == "skipped":
         reason = f"it has {report.species} species, and --min-species is {options.min_species}"
-        return replace(family, status="skipped", reason=reason)
-    return replace(family, status="ok", data=report.family)
+    data = report.family if status == "ok" else None
+    sizes = report.genes, report.species, report.trees
+    return FamilyInput(spec.name, stem, status, reason, data, *sizes, files, report.checksum)
 
 
 def _too_few_species(families: list[FamilyInput], options: ReadOptions) -> list[Problem]:

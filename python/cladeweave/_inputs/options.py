@@ -50,9 +50,9 @@ class ReadOptions:
 
 
 def _amount(value: object) -> float | None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < _LARGEST_COUNT:
+    if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or not value < _LARGEST_COUNT:
         return None
-    return float(value) if float(value) >= 0 else None
+    return float(value)
 
 
 def _count(value: object) -> int | None:

@@ -80,6 +80,12 @@ impl Branches {
         branches
     }
 
+    pub fn reserve(&mut self, branches: usize) {
+        self.sets.reserve(branches);
+        self.tallies.reserve(branches);
+        self.by_hash.reserve(branches);
+    }
+
     pub fn len(&self) -> usize {
         self.sets.len()
     }
@@ -93,7 +99,7 @@ impl Branches {
     }
 
     /// The side that holds just `set`. Its branch is added if it is new.
-    #[inline]
+    #[inline(always)]
     pub fn side(&mut self, set: GeneSet) -> Side {
         let (key, flip) = self.key(set);
         match self.by_hash.entry(key) {

@@ -4,6 +4,7 @@
 //! of its branches. One node of three arms stands for three splits, one for each place that the root can take.
 //! A rooted tree is counted as an unrooted one with an extra leaf, the stem, above its root.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -13,7 +14,7 @@ use super::branches::{Branches, Side};
 use super::genes::{GeneSet, Genes};
 use crate::formats::{Problem, limits};
 use crate::ids::GeneId;
-use crate::tree::{ParsedTree, joined_length};
+use crate::tree::{ParsedNode, ParsedTree, joined_length};
 
 /// Not a gene's name, since none is empty.
 const STEM: &str = "";
@@ -53,6 +54,8 @@ struct Scratch {
     arms: Vec<Arm>,
     /// Where the arms of each finished subtree start.
     subtrees: Vec<usize>,
+    /// The genes of the first 0, 1, 2... leaves. A subtree's are a difference, which waits for no look-up.
+    running: Vec<GeneSet>,
 }
 
 /// The trees of one family so far. It knows nothing of species.
@@ -66,6 +69,8 @@ pub struct CladeCounts {
     pub(super) polytomies: FxHashMap<Vec<Side>, Polytomy>,
     /// Splits that were counted elsewhere and come without their nodes.
     pub(super) splits: Vec<SplitCount>,
+    /// Whether leaves go by `SPECIES_NAME`, because only their NHX tags tell them apart.
+    tagged: bool,
     scratch: Scratch,
 }
 
@@ -81,13 +86,17 @@ impl CladeCounts {
             nodes: FxHashMap::default(),
             polytomies: FxHashMap::default(),
             splits: Vec::new(),
+            tagged: false,
             scratch: Scratch::default(),
         })
     }
 
     /// For the genes of `tree`, which is not counted yet.
     pub fn for_tree(tree: &ParsedTree, rooting: Rooting) -> Result<Self, Problem> {
-        Self::new(leaf_names(tree), rooting)
+        Self::new(leaf_names(tree, false), rooting).or_else(|problem| {
+            let counts = Self::new(leaf_names(tree, true), rooting).map_err(|_| problem)?;
+            Ok(Self { tagged: true, ..counts })
+        })
     }
 
     /// Sorted, and so in the order of their ids.
@@ -142,13 +151,14 @@ impl CladeCounts {
         leaves.clear();
         seen.clear();
         seen.resize(self.genes().len(), false);
+        let mismatch = || self.genes.mismatch(leaf_names(tree, self.tagged));
         for leaf in tree.leaves() {
-            match self.genes.id(&leaf.label.text()) {
+            match self.genes.id(&leaf_name(leaf, self.tagged)) {
                 Some(gene) if !std::mem::replace(&mut seen[gene.index()], true) => leaves.push(gene),
-                _ => return Err(self.genes.mismatch(leaf_names(tree))),
+                _ => return Err(mismatch()),
             }
         }
-        if leaves.len() == seen.len() { Ok(()) } else { Err(self.genes.mismatch(leaf_names(tree))) }
+        if leaves.len() == seen.len() { Ok(()) } else { Err(mismatch()) }
     }
 
     fn count_nodes(
@@ -158,7 +168,7 @@ impl CladeCounts {
         collapse_below: Option<f64>,
         scratch: &mut Scratch,
     ) {
-        let Scratch { leaves, dissolved, arms, subtrees, .. } = scratch;
+        let Scratch { leaves, dissolved, arms, subtrees, running, .. } = scratch;
         let root = tree.nodes.len() - 1;
         dissolved.clear();
         match collapse_below {
@@ -171,6 +181,12 @@ impl CladeCounts {
             .then(|| remove_root(tree, dissolved));
         arms.clear();
         subtrees.clear();
+        running.clear();
+        running.push(GeneSet::default());
+        running.extend(leaves.iter().scan(GeneSet::default(), |sum, leaf| {
+            *sum = *sum + self.branches.genes(Side::of_leaf(leaf.index()));
+            Some(*sum)
+        }));
         let mut shared_leaves = None;
         let mut leaf_count = 0;
         for (index, node) in tree.nodes.iter().enumerate() {
@@ -191,8 +207,7 @@ impl CladeCounts {
             let start = subtrees[subtrees.len() - 1];
             let first_leaf = arms[start].first_leaf;
             let below = if index < root {
-                let genes = arms[start..].iter().map(|arm| self.branches.genes(arm.side));
-                Some(self.branches.side(genes.fold(GeneSet::default(), |all, genes| all + genes)))
+                Some(self.branches.side(running[leaf_count as usize] - running[first_leaf as usize]))
             } else {
                 self.stem().map(Side::opposite)
             };
@@ -229,8 +244,16 @@ impl CladeCounts {
     }
 }
 
-fn leaf_names(tree: &ParsedTree) -> Vec<String> {
-    tree.leaves().map(|leaf| leaf.label.text().into_owned()).collect()
+#[inline(always)]
+fn leaf_name<'a>(leaf: &ParsedNode<'a>, tagged: bool) -> Cow<'a, str> {
+    match tagged.then(|| leaf.species_tag()).flatten() {
+        Some(species) => Cow::Owned(format!("{species}_{}", leaf.label.text())),
+        None => leaf.label.text(),
+    }
+}
+
+fn leaf_names(tree: &ParsedTree, tagged: bool) -> Vec<String> {
+    tree.leaves().map(|leaf| leaf_name(leaf, tagged).into_owned()).collect()
 }
 
 fn require_root(tree: &ParsedTree) -> Result<(), Problem> {

@@ -19,12 +19,16 @@ impl CladeCounts {
             return Err(self.genes.mismatch(names));
         }
         let leaves: Vec<GeneSet> = ale.genes.iter().map(|name| GeneSet::of(name)).collect();
+        self.branches.reserve(ale.clades.len() / 2);
+        self.splits.reserve(ale.splits.len());
         let mut sides = Vec::with_capacity(ale.clades.len());
         for clade in &ale.clades {
-            if clade.genes.len() == leaves.len() {
+            if clade.members.len() == leaves.len() {
                 return Err(damaged("a clade holds every gene"));
             }
-            let genes = clade.genes.iter().fold(GeneSet::default(), |all, &gene| all + leaves[gene as usize]);
+            let genes = ale.members[clade.members.clone()]
+                .iter()
+                .fold(GeneSet::default(), |all, &gene| all + leaves[gene as usize]);
             sides.push(self.branches.side(genes));
         }
         self.add_ale_branches(ale, &sides);

@@ -82,7 +82,7 @@ impl CladeCounts {
             std::mem::swap(&mut split.left, &mut split.right);
         }
         // Only a split from a .ale file can have been counted before.
-        if !self.splits.is_empty() {
+        if !self.splits.is_empty() && splits.len() > 1 {
             splits.sort_by_key(|split| split.left);
             splits.dedup_by(|again, first| {
                 let same = again.left == first.left;

@@ -1,5 +1,7 @@
 //! The .ale files of ALEobserve: counts of clades and of their splits in a sample of unrooted trees.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashMap;
 
 use super::{Problem, ReadError, limits, quoted};
@@ -9,8 +11,8 @@ const REMAKE: &str = "Run ALEobserve again, or give the trees themselves.";
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct AleClade {
-    /// Indices into `Ale::genes`, ascending.
-    pub genes: Vec<u32>,
+    /// Where its genes are in `Ale::members`.
+    pub members: Range<usize>,
     /// The trees that hold it. Not given for single genes.
     pub count: f64,
     /// Over those trees.
@@ -30,6 +32,8 @@ pub struct AleSplit {
 pub struct Ale<'a> {
     pub genes: Vec<&'a str>,
     pub trees: f64,
+    /// The genes of one clade after another, as indices into `genes`. No clade has one twice.
+    pub members: Vec<u32>,
     pub clades: Vec<AleClade>,
     pub splits: Vec<AleSplit>,
 }
@@ -51,7 +55,7 @@ pub fn parse<'a>(text: &'a str, cancel: &Cancel) -> Result<Ale<'a>, ReadError> {
         let problem = Problem::new("the .ale file was made from no trees").on_line(line);
         return Err(problem.fix("Run ALEobserve with a smaller burn-in.").into());
     }
-    let mut gene_ids = Ids::new("gene");
+    let mut gene_ids = Ids::new("gene", leaves.len());
     for (line, entry) in leaves {
         let (name, id) = entry.rsplit_once(['\t', ' ']).unwrap_or((entry, ""));
         gene_ids.define(&mut Fields::of(line, id))?;
@@ -63,21 +67,22 @@ pub fn parse<'a>(text: &'a str, cancel: &Cancel) -> Result<Ale<'a>, ReadError> {
         1 => return Ok(ale),
         _ => {}
     }
-    let mut clade_ids = Ids::new("clade");
+    let mut clade_ids = Ids::new("clade", sets.len());
+    let mut last_seen_on = vec![0; ale.genes.len()];
     for (line, entry) in sets {
         cancel.check()?;
-        let (id, members) = entry.split_once(':').unwrap_or((entry, ""));
-        clade_ids.define(&mut Fields::of(line, id))?;
-        let mut members = Fields::of(line, members);
-        let mut genes = Vec::new();
-        while !members.is_done() {
-            genes.push(gene_ids.find(&mut members)? as u32);
+        let mut fields = Fields::of(line, entry);
+        clade_ids.define(&mut fields)?;
+        fields.next("':'", |word| (word == ":").then_some(()))?;
+        let start = ale.members.len();
+        while ale.members.len() == start || !fields.is_done() {
+            let gene = gene_ids.find(&mut fields)?;
+            if std::mem::replace(&mut last_seen_on[gene], line) == line {
+                return Err(damaged("a clade has a gene twice").on_line(line).into());
+            }
+            ale.members.push(gene as u32);
         }
-        genes.sort_unstable();
-        if genes.is_empty() || genes.windows(2).any(|pair| pair[0] == pair[1]) {
-            return Err(damaged("a clade is empty or has a gene twice").on_line(line).into());
-        }
-        ale.clades.push(AleClade { genes, ..AleClade::default() });
+        ale.clades.push(AleClade { members: start..ale.members.len(), ..AleClade::default() });
     }
     for (line, entry) in counts {
         let mut fields = Fields::of(line, entry);
@@ -104,7 +109,10 @@ fn sections(text: &str) -> Result<[Section<'_>; 6], Problem> {
         ["#observations", "#Bip_counts", "#Bip_bls", "#Dip_counts", "#leaf-id", "#set-id"];
     let mut sections = [const { Vec::new() }; 6];
     let mut current = None;
-    let mut lines = (1..).zip(text.lines().map(str::trim_ascii)).filter(|(_, line)| !line.is_empty());
+    let mut start = 0;
+    let ends = memchr::memchr_iter(b'\n', text.as_bytes()).chain([text.len()]);
+    let lines = ends.map(|end| text[std::mem::replace(&mut start, end + 1)..end].trim_ascii());
+    let mut lines = (1..).zip(lines).filter(|(_, line)| !line.is_empty());
     while let Some((number, line)) = lines.next() {
         if line == "#END" {
             return match lines.next() {
@@ -143,8 +151,27 @@ impl<'a> Fields<'a> {
         read(word).ok_or_else(|| damaged(format!("{} is not {kind}", quoted(word))).on_line(self.line))
     }
 
+    /// Takes a field of a few digits, as nearly all are.
+    #[inline(always)]
+    fn small_integer(&mut self) -> Option<u32> {
+        let (mut value, mut size) = (0, 0);
+        let bytes = self.rest.as_bytes();
+        while let Some(digit @ b'0'..=b'9') = bytes.get(size).filter(|_| size < 9) {
+            (value, size) = (10 * value + u32::from(digit - b'0'), size + 1);
+        }
+        if size == 0 || !bytes.get(size).is_none_or(u8::is_ascii_whitespace) {
+            return None;
+        }
+        self.rest = self.rest[size..].trim_ascii_start();
+        Some(value)
+    }
+
+    #[inline(always)]
     fn id(&mut self) -> Result<i64, Problem> {
-        self.next("an id", |word| word.parse().ok())
+        match self.small_integer() {
+            Some(id) => Ok(id.into()),
+            None => self.next("an id", |word| word.parse().ok()),
+        }
     }
 
     fn number(&mut self) -> Result<f64, Problem> {
@@ -154,35 +181,49 @@ impl<'a> Fields<'a> {
     }
 
     fn amount(&mut self) -> Result<f64, Problem> {
+        if let Some(count) = self.small_integer() {
+            return Ok(count.into());
+        }
         let is_valid =
             |&count: &f64| count == 0.0 || (limits::NUMBER.recip()..=limits::NUMBER).contains(&count);
         self.next("a count", |word| fast_float2::parse(word).ok().filter(is_valid))
     }
 }
 
-/// The file's own ids, which are arbitrary, and the order in which they were defined.
+/// The file's own ids, and the order in which they were defined.
 struct Ids {
     kind: &'static str,
-    indices: FxHashMap<i64, usize>,
+    count: usize,
+    /// By id. ALEobserve numbers from 1 without gaps.
+    usual: Vec<Option<usize>>,
+    others: FxHashMap<i64, usize>,
 }
 
 impl Ids {
-    fn new(kind: &'static str) -> Self {
-        Self { kind, indices: FxHashMap::default() }
+    fn new(kind: &'static str, expected: usize) -> Self {
+        Self { kind, count: 0, usual: vec![None; expected + 1], others: FxHashMap::default() }
     }
 
     fn define(&mut self, fields: &mut Fields) -> Result<(), Problem> {
         let id = fields.id()?;
-        match self.indices.insert(id, self.indices.len()) {
-            None => Ok(()),
-            Some(_) => Err(damaged(format!("{} {id} is defined twice", self.kind)).on_line(fields.line)),
-        }
+        let earlier = match self.usual.get_mut(id as usize) {
+            Some(slot) => slot.replace(self.count),
+            None => self.others.insert(id, self.count),
+        };
+        self.count += 1;
+        earlier.map_or(Ok(()), |_| Err(self.fault(id, "is defined twice", fields.line)))
     }
 
+    #[inline(always)]
     fn find(&self, fields: &mut Fields) -> Result<usize, Problem> {
         let id = fields.id()?;
-        let undefined = || damaged(format!("{} {id} is not defined", self.kind)).on_line(fields.line);
-        self.indices.get(&id).copied().ok_or_else(undefined)
+        let index = self.usual.get(id as usize).map_or_else(|| self.others.get(&id).copied(), |&index| index);
+        index.ok_or_else(|| self.fault(id, "is not defined", fields.line))
+    }
+
+    #[cold]
+    fn fault(&self, id: i64, what: &str, line: usize) -> Problem {
+        damaged(format!("{} {id} {what}", self.kind)).on_line(line)
     }
 }
 
@@ -197,7 +238,8 @@ mod tests {
     fn ids_become_indices() {
         let ale = parse(PAIR, &Cancel::default()).unwrap();
         assert_eq!((ale.genes, ale.trees), (vec!["a", "b"], 1e6));
-        assert_eq!(ale.clades[0], AleClade { genes: vec![1], count: 1e6, length_sum: 0.5 });
+        assert_eq!(ale.clades[0], AleClade { members: 0..1, count: 1e6, length_sum: 0.5 });
+        assert_eq!(ale.members, [1, 0]);
     }
 
     #[test]

@@ -2,6 +2,7 @@
 
 pub mod ale;
 mod compression;
+mod decimal;
 mod encoding;
 pub mod gene_table;
 pub mod limits;

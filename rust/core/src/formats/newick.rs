@@ -1,5 +1,6 @@
 //! The Newick parser. It does not recurse, and allocates nothing per node.
 
+use super::decimal::short_decimal;
 use super::{Problem, limits, quoted};
 use crate::tree::{Label, ParsedNode, ParsedTree, joined_length};
 
@@ -106,7 +107,7 @@ impl<'a> Parser<'a> {
         loop {
             match rest.as_bytes()[end..] {
                 [first, second, ..] if first == quote && second == quote => {
-                    (end, doubled) = (end + 2, Some(quote));
+                    (end, doubled) = (end + 2, Some(char::from(quote)));
                 }
                 [byte, ..] if byte == quote => break,
                 [b' '..=u8::MAX, ..] => end += 1,
@@ -151,22 +152,20 @@ impl<'a> Parser<'a> {
                 self.position += 1;
                 self.skip_blanks()?;
             }
-            let leaf = self.node(0)?;
-            if leaf.label.raw.is_empty() {
+            self.node(0, &mut tree.nodes)?;
+            if tree.root().label.raw.is_empty() {
                 return Err(self.error("a leaf has no name", "Name it, or remove the stray punctuation."));
             }
-            if tree.nodes.len() >= limits::NODES {
+            if tree.nodes.len() > limits::NODES {
                 let cause = format!("the tree has more than {} nodes", limits::NODES);
                 return Err(self.error(cause, "That is the limit; divide the family."));
             }
-            tree.nodes.push(leaf);
             while self.peek() == Some(b')') {
                 let Some(earlier) = self.open.pop() else { return Err(self.unexpected()) };
                 self.position += 1;
-                let node = self.node(earlier + 1)?;
-                match tree.nodes.last_mut() {
-                    Some(child) if earlier == 0 => absorb(child, &node),
-                    _ => tree.nodes.push(node),
+                self.node(earlier + 1, &mut tree.nodes)?;
+                if earlier == 0 {
+                    suppress_last(&mut tree.nodes);
                 }
             }
             match (self.peek(), self.open.len()) {
@@ -210,7 +209,44 @@ impl<'a> Parser<'a> {
 
     /// Reads a node's label, length and comments, and the blanks after them.
     #[inline(always)]
-    fn node(&mut self, child_count: u32) -> Result<ParsedNode<'a>, SyntaxError> {
+    fn node(&mut self, child_count: u32, nodes: &mut Vec<ParsedNode<'a>>) -> Result<(), SyntaxError> {
+        // Pushed here because a node that is passed up inside a `Result` is copied piecemeal, at some cost.
+        match self.plain_node() {
+            Some((raw, length)) => {
+                nodes.push(ParsedNode {
+                    label: Label { raw, doubled: None },
+                    comments: "",
+                    length,
+                    child_count,
+                });
+            }
+            None => nodes.push(self.any_node(child_count)?),
+        }
+        Ok(())
+    }
+
+    /// Reads `name:0.1` if ',' or ')' follows at once, as it does for nearly every node of a large sample.
+    #[inline(always)]
+    fn plain_node(&mut self) -> Option<(&'a str, f64)> {
+        let rest = self.rest();
+        let bytes = rest.as_bytes();
+        let colon = bytes.iter().position(|&byte| ENDS_WORD[usize::from(byte)])?;
+        if bytes[colon] != b':' || matches!(bytes[0], b'\'' | b'"') {
+            return None;
+        }
+        let number = &bytes[colon + 1..];
+        let ends_node = |&(_, size): &(f64, usize)| matches!(number.get(size), Some(b',' | b')'));
+        let general = || {
+            let in_range = |&(length, _): &(f64, usize)| length.abs() <= limits::NUMBER;
+            fast_float2::parse_partial(number).ok().filter(in_range).filter(ends_node)
+        };
+        let (length, size) = short_decimal(number).filter(ends_node).or_else(general)?;
+        self.position += colon + 1 + size;
+        Some((&rest[..colon], length))
+    }
+
+    #[inline(never)]
+    fn any_node(&mut self, child_count: u32) -> Result<ParsedNode<'a>, SyntaxError> {
         let mut node = ParsedNode { label: Label::default(), comments: "", length: f64::NAN, child_count };
         let mut first_comment = None;
         self.node_comments(&mut node, &mut first_comment)?;
@@ -305,8 +341,9 @@ impl<'a> Parser<'a> {
     }
 }
 
-/// Joins a one-child node to its child.
-fn absorb<'a>(child: &mut ParsedNode<'a>, parent: &ParsedNode<'a>) {
+/// Joins the last node to its only child.
+fn suppress_last(nodes: &mut Vec<ParsedNode>) {
+    let (Some(parent), Some(child)) = (nodes.pop(), nodes.last_mut()) else { return };
     child.length = joined_length(child.length, parent.length);
     if child.label.raw.is_empty() {
         child.label = parent.label;

@@ -7,7 +7,7 @@ pub struct Label<'a> {
     /// Without the enclosing quotes.
     pub raw: &'a str,
     /// The quote character, if `raw` holds a doubled one.
-    pub doubled: Option<u8>,
+    pub doubled: Option<char>,
 }
 
 impl<'a> Label<'a> {
@@ -15,7 +15,7 @@ impl<'a> Label<'a> {
     pub fn text(self) -> Cow<'a, str> {
         match self.doubled {
             None => Cow::Borrowed(self.raw),
-            Some(b'"') => Cow::Owned(self.raw.replace("\"\"", "\"")),
+            Some('"') => Cow::Owned(self.raw.replace("\"\"", "\"")),
             Some(_) => Cow::Owned(self.raw.replace("''", "'")),
         }
     }
@@ -35,6 +35,12 @@ impl ParsedNode<'_> {
     #[inline]
     pub fn is_leaf(&self) -> bool {
         self.child_count == 0
+    }
+
+    /// The `S` tag of an NHX comment.
+    pub fn species_tag(&self) -> Option<&str> {
+        let (_, tags) = self.comments.split_once("[&&NHX")?;
+        tags.split(']').next()?.split(':').find_map(|tag| tag.strip_prefix("S="))
     }
 
     /// The support of the branch above an inner node. Of several (`95.5/100`), the last.
