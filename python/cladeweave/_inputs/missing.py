@@ -64,8 +64,8 @@ def _entries(text: str, leaves: set[str]) -> Iterator[_Entry]:
         is_known, is_number, name, value = max(
             ranked, key=lambda r: r[:2], default=(row in leaves, False, row, "")
         )
-        # Titles and headers come before the first entry.
-        started = started or is_known or is_number
+        # Titles and headers come before the first entry. A title may end in a year.
+        started = started or is_known or (is_number and not re.fullmatch(r"\d{4,}", value))
         if started:
             yield _Entry(name, value, number)
 

@@ -85,7 +85,7 @@ fn checksum(bytes: &[u8]) -> String {
 
 #[pyfunction]
 fn near_match(name: &str, candidates: Vec<String>) -> Option<String> {
-    formats::near_match(name, candidates.iter().map(String::as_str)).map(str::to_owned)
+    formats::KnownNames::new(candidates.iter().map(String::as_str)).nearest(name).map(str::to_owned)
 }
 
 #[pyclass(frozen, name = "GeneMap", module = "cladeweave._core")]

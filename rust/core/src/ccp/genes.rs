@@ -5,7 +5,7 @@ use std::ops::{Add, Sub};
 use rustc_hash::FxHashMap;
 use xxhash_rust::xxh3::xxh3_128;
 
-use crate::formats::{Problem, counted, limits, listed, near_match};
+use crate::formats::{KnownNames, Problem, counted, limits, listed, quoted};
 use crate::ids::GeneId;
 
 /// A set of genes: the sum of the hashes of their names. It takes the same room for any number of genes, and
@@ -90,8 +90,9 @@ impl Genes {
             .filter(|(_, names)| !names.is_empty())
             .map(|(verb, names)| format!("{verb} {}", listed(names.iter().copied())))
             .collect();
-        let near = extra.first().and_then(|name| near_match(name, missing.iter().copied()));
-        let guess = near.map_or(String::new(), |name| format!("Did you mean {}? ", listed([name])));
+        let known = KnownNames::new(missing);
+        let near = extra.first().and_then(|name| known.nearest(name));
+        let guess = near.map_or(String::new(), |name| format!("Did you mean {}? ", quoted(name)));
         Problem::new(format!(
             "the genes differ from the family's first tree: this one {}",
             differences.join(" and ")

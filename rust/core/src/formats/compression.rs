@@ -12,6 +12,8 @@ use crate::parallel::Cancel;
 
 /// Bytes read between two checks for Ctrl-C.
 const CHUNK: u64 = 1 << 20;
+/// Above the largest dictionary that xz can write.
+const XZ_MEMORY_KIB: u32 = 2 << 20;
 
 /// Returns `bytes` as they are if they are not compressed.
 pub fn decompress(bytes: Vec<u8>, limit: u64, cancel: &Cancel) -> Result<Vec<u8>, ReadError> {
@@ -19,7 +21,9 @@ pub fn decompress(bytes: Vec<u8>, limit: u64, cancel: &Cancel) -> Result<Vec<u8>
     let mut unpack = |reader: &mut dyn Read| read_up_to(reader, &mut plain, 0, limit, cancel, damaged);
     match bytes[..] {
         [0x1f, 0x8b, ..] => unpack(&mut MultiGzDecoder::new(&bytes[..]))?,
-        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => unpack(&mut XzReader::new(&bytes[..], true))?,
+        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => {
+            unpack(&mut XzReader::new_mem_limit(&bytes[..], true, XZ_MEMORY_KIB))?
+        }
         [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
             let mut rest = &bytes[..];
             while !rest.is_empty() {

@@ -18,12 +18,13 @@ enum Separator {
 }
 
 /// On a tie the earlier one wins.
-const SEPARATORS: [Separator; 6] = [
+const SEPARATORS: [Separator; 7] = [
     Separator::Char('\t'),
     Separator::List,
     Separator::Char(','),
     Separator::Char(';'),
     Separator::Spaces,
+    Separator::Char(':'),
     Separator::Char('='),
 ];
 
@@ -64,9 +65,8 @@ fn layout(sample: &[&str], is_species: impl Fn(&str) -> bool) -> (Separator, usi
     for separator in SEPARATORS {
         let rows: Vec<_> =
             sample.iter().map(|row| split(row, separator)).filter(|row| row.len() > 1).collect();
-        let columns = if separator == Separator::List { 0..1 } else { 0..COLUMNS };
+        let mut columns: Vec<usize> = (0..if separator == Separator::List { 1 } else { COLUMNS }).collect();
         // The second column first: genes may be named as their species are.
-        let mut columns: Vec<usize> = columns.collect();
         columns.sort_by_key(|&column| column != 1);
         for column in columns {
             let known =
@@ -153,6 +153,7 @@ mod tests {
             "A,x\nA,y\nB,z\n,\n",
             "Title\n\"x\";\"A\"\ny ; A\nz;B;\n",
             "A:x;y;\nB: z\n",
+            "x:A\ny:A\nz:B\n",
             "A x y\nB z\n",
         ] {
             assert_eq!(entries(text), ["x>A", "y>A", "z>B"], "{text}");

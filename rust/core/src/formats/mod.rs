@@ -11,10 +11,12 @@ mod nexus;
 mod problem;
 mod sniff;
 mod source;
+mod spelling;
 mod tree_list;
 
-pub use problem::{Problem, ReadError, counted, line_of, listed, near_match, quoted};
+pub use problem::{Problem, ReadError, counted, line_of, listed, quoted};
 pub use sniff::{Format, sniff};
 pub use source::{Content, Source, Text};
+pub use spelling::KnownNames;
 pub use tree_list::TreeList;
 pub use xxhash_rust::xxh3::xxh3_64 as checksum;

@@ -130,9 +130,10 @@ fn skip_past(parser: &mut Parser, mark: u8) -> Result<(), SyntaxError> {
                 starts_word = true;
             }
             // Free text in other blocks need not close its quotes.
-            Some(b'\'' | b'"') if starts_word => {
-                let line = parser.rest().lines().next().unwrap_or("");
-                parser.advance(line[1..].find(&line[..1]).map_or(1, |end| end + 2));
+            Some(quote @ (b'\'' | b'"')) if starts_word => {
+                let after = &parser.rest().as_bytes()[1..];
+                let end = memchr::memchr2(quote, b'\n', after).filter(|&end| after[end] == quote);
+                parser.advance(end.map_or(1, |end| end + 2));
             }
             Some(byte) => {
                 starts_word = byte == b'=';

@@ -93,33 +93,9 @@ pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-/// The candidate that `name` is most likely a misspelling of. Case and punctuation count for nothing.
-pub fn near_match<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let plain = |name: &str| -> String {
-        let letters = name.chars().filter(|char| char.is_alphanumeric());
-        letters.take(LONGEST_QUOTE).flat_map(char::to_lowercase).collect()
-    };
-    let name = plain(name);
-    let allowed = (name.chars().count() / 3).min(3);
-    let distances = candidates.into_iter().filter_map(|candidate| {
-        let other = plain(candidate);
-        (other.len().abs_diff(name.len()) <= allowed)
-            .then(|| (strsim::osa_distance(&name, &other), candidate))
-    });
-    distances.min().filter(|&(distance, _)| distance <= allowed).map(|(_, candidate)| candidate)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn near_matches_forgive_case_punctuation_and_slips() {
-        let species = ["Homo_sapiens", "Mus_musculus", "Pan"];
-        assert_eq!(near_match("homo sapiens", species), Some("Homo_sapiens"));
-        assert_eq!(near_match("Mus_muscluus", species), Some("Mus_musculus"));
-        assert_eq!(near_match("Zea", species), None);
-    }
 
     #[test]
     fn long_input_is_shortened() {

@@ -3,16 +3,14 @@
 //! One mapping may serve many families and analyses, so an entry is at fault only once a tree needs it.
 
 use std::cmp::Reverse;
+use std::sync::OnceLock;
 
 use rustc_hash::FxHashMap;
 
 use super::SpeciesNames;
-use crate::formats::{Problem, ReadError, Source, gene_table, listed, near_match, quoted};
+use crate::formats::{KnownNames, Problem, ReadError, Source, gene_table, listed, quoted};
 use crate::ids::BranchId;
 use crate::parallel::Cancel;
-
-/// Genes that are compared with an unmapped one in search of a near match.
-const NEAR_MATCH_CANDIDATES: usize = 20_000;
 
 #[derive(Clone, Copy, Debug)]
 struct Target {
@@ -34,6 +32,7 @@ pub struct GeneMap {
     conflicts: FxHashMap<Box<str>, Target>,
     /// The entries with a `*`, most specific first.
     patterns: Vec<Box<str>>,
+    spellings: OnceLock<KnownNames>,
 }
 
 impl GeneMap {
@@ -149,8 +148,9 @@ impl GeneMap {
     }
 
     fn unmapped(&self, genes: &[&str]) -> Problem {
-        let candidates = self.genes.keys().take(NEAR_MATCH_CANDIDATES).map(AsRef::as_ref);
-        let guess = near_match(genes[0], candidates)
+        let known = self.spellings.get_or_init(|| KnownNames::new(self.genes.keys().map(AsRef::as_ref)));
+        let guess = known
+            .nearest(genes[0])
             .map_or(String::new(), |near| format!("The nearest entry is {}. ", quoted(near)));
         Problem::new(format!("the mapping {} has no entry for {}", self.label, listed(genes.iter().copied())))
             .fix(format!("{guess}List every gene of the trees in the mapping."))

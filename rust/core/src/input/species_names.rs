@@ -1,10 +1,10 @@
 //! Finding species by name, and in the names of genes.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
 
-use crate::formats::{Problem, listed, near_match, quoted};
+use crate::formats::{KnownNames, Problem, listed, quoted};
 use crate::ids::BranchId;
 use crate::tree::SpeciesTree;
 
@@ -15,6 +15,7 @@ pub struct SpeciesNames {
     /// Names as tree programs respell them. None where two species would then be the same.
     respelled: FxHashMap<String, Option<BranchId>>,
     longest: usize,
+    spellings: OnceLock<KnownNames>,
 }
 
 impl SpeciesNames {
@@ -25,7 +26,7 @@ impl SpeciesNames {
             respelled.entry(respell(name)).and_modify(|only| *only = None).or_insert(Some(leaf));
         }
         let longest = leaves.keys().map(String::len).max().unwrap_or(0);
-        Self { tree, leaves, respelled, longest }
+        Self { tree, leaves, respelled, longest, spellings: OnceLock::new() }
     }
 
     pub fn tree(&self) -> &SpeciesTree {
@@ -54,7 +55,10 @@ impl SpeciesNames {
 
     /// "Did you mean 'X'? ", or nothing.
     pub fn suggestion(&self, name: &str) -> Option<String> {
-        let near = near_match(name, self.leaves.keys().map(String::as_str))?;
+        let near = self
+            .spellings
+            .get_or_init(|| KnownNames::new(self.leaves.keys().map(String::as_str)))
+            .nearest(name)?;
         Some(format!("Did you mean species {}? ", quoted(near)))
     }
 
