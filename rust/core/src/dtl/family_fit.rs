@@ -10,6 +10,10 @@ use super::process::{Process, Rates};
 use super::schedule::ScheduledFamily;
 use crate::parallel::Cancel;
 
+/// One family's likelihood can have two summits: one explains its tree by duplications and losses, the other by
+/// transfers. So the search starts once near each.
+const RIVAL_STARTS: [Rates; 2] = [[0.3, 0.01, 0.3], [0.01, 0.3, 0.05]];
+
 impl Engine {
     /// The rates that are not `free` stay as they are in `start`.
     pub fn fit_family(
@@ -20,7 +24,10 @@ impl Engine {
         free: [bool; 3],
         cancel: &Cancel,
     ) -> Result<Fit, DtlError> {
-        fit_rates(&[start], free, |rates| {
+        let rivals =
+            RIVAL_STARTS.map(|rival| std::array::from_fn(|i| if free[i] { rival[i] } else { start[i] }));
+        let starts = if free[0] && free[1] { &rivals[..] } else { &[start] };
+        fit_rates(starts, free, |rates| {
             let model = Model::uniform(process, rates);
             let solution = self.solve(&model, family, Depth::Usage, cancel)?;
             let slope = solution.usage().slopes(&model).into_iter().sum();

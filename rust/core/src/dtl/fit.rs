@@ -15,8 +15,12 @@ pub const RATE_BOUNDS: [f64; 2] = [1e-10, 100.0];
 const MOST_STEPS: usize = 300;
 /// The search ends when a step promises less log-likelihood than this.
 const TOLERANCE: f64 = 1e-7;
+/// Enough to tell which of several starts leads highest.
+const ROUGH_TOLERANCE: f64 = 0.01;
 /// One step changes the square root of a rate by no more than these factors.
 const STEP_LIMITS: [f64; 2] = [1.0 / 30.0, 4.0];
+/// After a rate changes by a larger factor, what was learnt about the curvature no longer holds.
+const LONG_STEP: f64 = 2.5;
 /// With fewer expected events a rate is as good as zero, and the quadratic model says little about it.
 const FEW_EVENTS: f64 = 1e-3;
 /// The step in log rate over which gradients are differenced for the standard errors.
@@ -46,14 +50,24 @@ pub fn fit_rates<E>(
     objective: impl FnMut(Rates) -> Result<Evaluation, E>,
 ) -> Result<Fit, E> {
     let mut search = Search { free, objective };
-    let mut best: Option<(Point, bool)> = None;
+    let mut best: Option<Climber> = None;
     for &start in starts {
-        let summit = search.climb(start)?;
-        if best.is_none_or(|(best, _)| summit.0.value() > best.value() + 10.0 * TOLERANCE) {
-            best = Some(summit);
+        let point = search.at(start)?;
+        let mut climber = Climber { curvature: search.poisson_curvature(&point), point, steps: 0 };
+        search.climb(&mut climber, ROUGH_TOLERANCE)?;
+        if best.as_ref().is_none_or(|best| climber.point.value() > best.point.value()) {
+            best = Some(climber);
         }
     }
-    let (point, converged) = best.expect("a fit has a start");
+    let mut climber = best.expect("a fit has a start");
+    search.climb(&mut climber, TOLERANCE)?;
+    while climber.steps < MOST_STEPS
+        && let Some(point) = search.settle_faint_rates(&climber.point)?
+    {
+        climber = Climber { curvature: search.poisson_curvature(&point), point, steps: climber.steps + 1 };
+        search.climb(&mut climber, TOLERANCE)?;
+    }
+    let (point, converged) = (climber.point, climber.steps < MOST_STEPS);
     let standard_errors = search.standard_errors(&point)?;
     Ok(Fit { rates: point.rates, log_likelihood: point.value(), standard_errors, converged })
 }
@@ -68,6 +82,13 @@ impl Point {
     fn value(&self) -> f64 {
         self.evaluation.log_likelihood
     }
+}
+
+struct Climber {
+    point: Point,
+    /// The estimate of the negated Hessian by the square roots.
+    curvature: Matrix,
+    steps: usize,
 }
 
 struct Search<F> {
@@ -87,44 +108,42 @@ impl<E, F: FnMut(Rates) -> Result<Evaluation, E>> Search<F> {
         })
     }
 
-    /// The information that the events would carry if they were Poisson counts.
+    /// The curvature whose step leads to the best rates if the events are Poisson counts.
     fn poisson_curvature(&self, point: &Point) -> Matrix {
         let Slope { gradient, events } = point.evaluation.slope;
-        let per_rate = |i: usize| (events[i] - gradient[i]).max(events[i]) / point.rates[i];
-        from_fn(|i| {
-            from_fn(|j| {
-                if i != j {
-                    0.0
-                } else if self.free[i] {
-                    4.0 * per_rate(i).max(1e-6)
-                } else {
-                    1.0
-                }
-            })
-        })
+        let mut curvature = [[0.0; 3]; 3];
+        for i in 0..3 {
+            // The events seen, against the events that the rate predicts.
+            let (seen, predicted) = (events[i], (events[i] - gradient[i]).max(events[i] / 16.0));
+            let chord = 2.0 * (predicted + (seen * predicted).sqrt()) / point.rates[i];
+            curvature[i][i] = if self.free[i] { chord.max(1e-6) } else { 1.0 };
+        }
+        curvature
     }
 
-    /// Returns the summit, and whether it was reached.
-    fn climb(&mut self, start: Rates) -> Result<(Point, bool), E> {
-        let mut point = self.at(start)?;
-        let mut curvature = self.poisson_curvature(&point);
-        for _ in 0..MOST_STEPS {
-            if let Some(next) = self.step(&point, &curvature)? {
+    fn climb(&mut self, climber: &mut Climber, tolerance: f64) -> Result<(), E> {
+        while climber.steps < MOST_STEPS
+            && let Some(next) = self.step(&climber.point, &climber.curvature, tolerance)?
+        {
+            let point = std::mem::replace(&mut climber.point, next);
+            climber.steps += 1;
+            let is_long = |i: usize| {
+                (next.rates[i] / point.rates[i]).ln().abs() > LONG_STEP.ln()
+                    && next.evaluation.slope.events[i] > 0.5
+            };
+            if (0..3).any(is_long) {
+                climber.curvature = self.poisson_curvature(&next);
+            } else {
                 let (before, after) = (self.slope(&point), self.slope(&next));
                 let moved = from_fn(|i| next.rates[i].sqrt() - point.rates[i].sqrt());
-                update_curvature(&mut curvature, moved, from_fn(|i| before[i] - after[i]));
-                point = next;
-            } else if let Some(next) = self.settle_faint_rates(&point)? {
-                (point, curvature) = (next, self.poisson_curvature(&next));
-            } else {
-                return Ok((point, true));
+                update_curvature(&mut climber.curvature, moved, from_fn(|i| before[i] - after[i]));
             }
         }
-        Ok((point, false))
+        Ok(())
     }
 
     /// One quasi-Newton step, or none if nothing is left to gain.
-    fn step(&mut self, point: &Point, curvature: &Matrix) -> Result<Option<Point>, E> {
+    fn step(&mut self, point: &Point, curvature: &Matrix, tolerance: f64) -> Result<Option<Point>, E> {
         let (roots, slope) = (point.rates.map(f64::sqrt), self.slope(point));
         let limits = from_fn(|i| {
             let ends = STEP_LIMITS
@@ -134,7 +153,7 @@ impl<E, F: FnMut(Rates) -> Result<Evaluation, E>> Search<F> {
         let direction = best_step_in_box(curvature, slope, limits);
         let rise = dot(slope, direction);
         // Large data sets round their total more coarsely than the tolerance.
-        let tolerance = TOLERANCE.max(1e-14 * point.value().abs());
+        let tolerance = tolerance.max(1e-14 * point.value().abs());
         let mut length = 1.0;
         while 0.5 * length * rise > tolerance {
             let moved = |i: usize| within_bounds((roots[i] + length * direction[i]).powi(2));
