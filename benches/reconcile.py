@@ -18,7 +18,9 @@ def run(folder, threads):
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-m", "cladeweave", "reconcile", "samples", "-s", "species.nwk", "-o", out]
         started = time.perf_counter()
-        with subprocess.Popen([*command, "--threads", str(threads)], cwd=folder, stderr=subprocess.DEVNULL) as child:
+        with subprocess.Popen(
+            [*command, "--threads", str(threads)], cwd=folder, stderr=subprocess.DEVNULL
+        ) as child:
             _, status, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - started
         if status:
@@ -35,7 +37,10 @@ def main():
             pairs = [(run(folder, 1), run(folder, 2)) for _ in range(REPEATS)]
             (seconds, megabytes, stages), (shared, _, _) = (min(runs) for runs in zip(*pairs, strict=True))
             parts = " | ".join(f"{stages[name]:.2f}" for name in ("reading", "fitting", "reconciling"))
-            print(f"| {folder.name} | {seconds:.2f} | {parts} | {megabytes:.0f} | {seconds / shared:.2f} |", flush=True)
+            print(
+                f"| {folder.name} | {seconds:.2f} | {parts} | {megabytes:.0f} | {seconds / shared:.2f} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":
