@@ -122,6 +122,7 @@ def test_true_events_account_for_every_gene():
         gained = events.originations + events.duplications + events.transfers_in
         assert (events.copies == gained + inherited - events.losses).all()
         assert events.originations.sum() == 1
+        assert not events.speciations[species.leaves].any()
 
 
 def test_without_events_a_family_is_the_species_tree():

@@ -6,7 +6,6 @@ import math
 import os
 import re
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any, Literal
 
 from cladeweave import _core
@@ -14,7 +13,7 @@ from cladeweave._arguments import RATE_KEYS, named_rates, one_of, rate_value, th
 from cladeweave._errors import InputError, Problem
 from cladeweave._inputs import MissingInput, load_species
 from cladeweave._inputs.missing import read_fraction_missing
-from cladeweave._inputs.sources import Findings
+from cladeweave._inputs.sources import Findings, as_path
 from cladeweave._simulation import Simulation, check_folder, collect
 
 Rates = str | Mapping[str, float]
@@ -77,7 +76,7 @@ def simulate(
         cause = "--transfers dated needs a positive length on every inner branch of the species tree"
         raise InputError(Problem(cause, "Give a dated tree, or use --transfers undated"))
     if out is not None:
-        check_folder(Path(out), redo)
+        check_folder(as_path(out, "result folder"), redo)
 
     try:
         drawn = _core.simulate_families(

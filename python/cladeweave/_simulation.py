@@ -13,9 +13,10 @@ from cladeweave import _core
 from cladeweave._arguments import RATE_NAMES
 from cladeweave._errors import InputError, Problem
 from cladeweave._files import write_text
+from cladeweave._inputs.sources import as_path
 from cladeweave._tables import Table, text_column, write_table
 
-_EVENT_COLUMNS = ("speciations", "duplications", "transfers_out", "transfers_in", "losses", "originations")
+_EVENT_COLUMNS = ("copies", "duplications", "transfers_out", "transfers_in", "losses", "originations")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +41,7 @@ class Simulation:
 
     def write(self, folder: str | os.PathLike[str], *, redo: bool = False) -> None:
         """Write the trees and tables. The folder must be new or empty, unless `redo` is set."""
-        folder = Path(folder)
+        folder = as_path(folder, "result folder")
         check_folder(folder, redo)
         folder.mkdir(parents=True, exist_ok=True)
         write_text(folder / "species.nwk", self.species_tree + "\n")
@@ -79,8 +80,11 @@ def collect(species: _core.SpeciesTree, names: list[str], drawn: list[_core.Simu
 
     events, columns = stack([family.events for family in drawn], 1 + len(_EVENT_COLUMNS))
     events["branch"] = branches[columns[0]]
-    events.update(zip(_EVENT_COLUMNS, columns[1:], strict=True))
-    events["copies"] = events["speciations"].copy()
+    counts = dict(zip(_EVENT_COLUMNS, columns[1:], strict=True))
+    copies = counts.pop("copies")
+    # Every copy that reaches the end of a branch speciates there, unless the branch is a leaf.
+    is_inner = np.isin(columns[0], [parent for parent in species.parents if parent is not None])
+    events.update(speciations=copies * is_inner, **counts, copies=copies)
 
     transfers, columns = stack([family.transfers for family in drawn], 3)
     transfers.update(donor=branches[columns[0]], recipient=branches[columns[1]], count=columns[2])

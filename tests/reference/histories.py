@@ -58,7 +58,9 @@ class History:
         """Counts (name in EVENTS, branch) over the whole history."""
         counts = Counter([("originations", self.start)])
         for node in self.nodes():
-            if node.event in ("leaf", "S"):
+            if node.event == "leaf":
+                counts["copies", node.branch] += 1
+            elif node.event == "S":
                 counts.update([("speciations", node.branch), ("copies", node.branch)])
             elif node.event == "D":
                 counts["duplications", node.branch] += 1

@@ -13,7 +13,7 @@ EVENTS = ("speciations", "duplications", "transfers_out", "transfers_in", "losse
 
 @dataclass
 class Posterior:
-    """Only recorded events count. Speciations are S, SL and observed genes, so they equal the copies."""
+    """Only recorded events count. Speciations are S and SL; copies are these and the observed genes."""
 
     log_likelihood: float
     events: dict  # name in EVENTS -> branch -> expected count
@@ -42,7 +42,7 @@ def _add_category(result, process, start, clades, gene_species):
     # outside[clade][e] * inside[clade][e] is the probability that the clade's branch starts on e.
     outside = {clade: np.zeros(process.size) for clade in clades.splits}
     outside[clades.genes] += start * math.exp(scale[clades.genes] - result.log_likelihood)
-    speciations, duplications, losses = np.zeros((3, process.size))
+    speciations, duplications, losses, genes = np.zeros((4, process.size))
     transfers = np.zeros((process.size, process.size))
 
     for clade, splits in reversed(clades.splits.items()):
@@ -58,7 +58,7 @@ def _add_category(result, process, start, clades, gene_species):
         transfers += transfer_losses
         losses += transfer_losses.sum(axis=1)
         if not splits:
-            speciations += before * process.leaf_term(gene_species[min(clade)]) * math.exp(-scale[clade])
+            genes += before * process.leaf_term(gene_species[min(clade)]) * math.exp(-scale[clade])
 
         for split, p in splits.items():
             x, y = split
@@ -79,7 +79,7 @@ def _add_category(result, process, start, clades, gene_species):
 
     originations = outside[clades.genes] * inside[clades.genes]
     given, received = transfers.sum(axis=1), transfers.sum(axis=0)
-    columns = (speciations, duplications, given, received, losses, originations, speciations)
+    columns = (speciations, duplications, given, received, losses, originations, speciations + genes)
     for branch, e in process.index.items():
         for event, column in zip(EVENTS, columns, strict=True):
             result.events[event][branch] += column[e]
