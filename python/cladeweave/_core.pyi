@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -213,4 +213,4 @@ def reconcile(
     target: list[list[Path]] | bool,
     done: Callable[[int, Reconciled | str], None],
 ) -> None:
-    """`settings` has summary, samples and seed. `target` is each family's files, or whether to return texts."""
+    """`settings` has summary, samples and seed. `target` is each family's files, or True for texts."""

@@ -102,10 +102,16 @@ class Analysis:
         return evaluated, {self._names[index]: reason for index, reason in sorted(evaluated.failures)}
 
     def split_posteriors(self, name: str, rates: NDArray[np.float64]) -> list[tuple[int, int, int, float]]:
-        return self.core.posteriors(self._indices[name], rates)
+        try:
+            return self.core.posteriors(self._indices[name], rates)
+        except ValueError as error:
+            raise InputError(self.problem(name, str(error))) from None
 
     def fit_each(self, names: list[str], done: Callable[[str, Fit], None], advance: Advance) -> None:
-        receive = self._receiver(lambda name, fit: done(name, Fit(*fit)), advance)
+        def fitted(name: str, fields: tuple[list[float], list[float], bool]) -> None:
+            done(name, Fit(*fields))
+
+        receive = self._receiver(fitted, advance)
         _core.fit_families(self.core, self._places(names), self.settings.start, self.settings.free, receive)
 
     def reconcile_each(

@@ -49,10 +49,10 @@ def reconcile(
             path, or a list of these. None with `families_file`.
         species: The rooted species tree, as a path or as Newick text.
         out: A result folder. With one, the run is saved as it goes, and the same call resumes it.
-        mapping: Each gene's species: a file, a folder or a mapping. By default it is read from the gene's name.
+        mapping: Each gene's species: a file, a folder or a mapping. By default its name tells.
         families_file: A families file as AleRax and GeneRax take it, in place of `trees`.
         fraction_missing: The share of each genome that was not observed: a file or a mapping.
-        burnin: Trees to drop from the start of each file: a count, a fraction, or one of these for each chain.
+        burnin: Trees to drop from the start of each file: a count, a fraction, or one of these per chain.
         thin: Keep one tree in this many.
         gene_roots: "uniform" ignores the gene trees' roots, and "given" keeps them.
         collapse_below: Treat gene tree branches with less support as unresolved.

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import time
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cladeweave._errors import Problem
 from cladeweave._inputs import SpeciesInput, TreesInput
+from cladeweave._inputs.sources import as_path
 from cladeweave._machine import resident_memory
 from cladeweave._progress import choose_progress, counted, duration
 from cladeweave._reconcile.analysis import Analysis
@@ -71,8 +71,9 @@ class Check:
 
     def write(self, folder: str | PathLike[str]) -> None:
         """Write the table of families as `check.tsv`."""
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        write_table(Path(folder, "check.tsv"), self.families)
+        path = as_path(folder, "result folder")
+        path.mkdir(parents=True, exist_ok=True)
+        write_table(path / "check.tsv", self.families)
 
     def __str__(self) -> str:
         analysis, statuses = self._analysis, self.families["status"].tolist()
@@ -80,9 +81,11 @@ class Check:
         others = "".join(
             f", {statuses.count(status):,} {status}" for status in ("skipped", "failed") if status in statuses
         )
+        families = counted(len(statuses), "family", "families")
+        threads = counted(analysis.settings.thread_count, "thread")
         return (
-            f"{statuses.count('ok'):,} of {counted(len(statuses), 'family', 'families')} can be reconciled with {species}{others}.\n"
-            f"On {counted(analysis.settings.thread_count, 'thread')} that takes roughly {duration(self.seconds)}, "
+            f"{statuses.count('ok'):,} of {families} can be reconciled with {species}{others}.\n"
+            f"On {threads} that takes roughly {duration(self.seconds)}, "
             f"{_size(self.memory)} of memory and {_size(self.disk)} of disk."
         )
 
@@ -90,7 +93,9 @@ class Check:
 def check(
     trees: TreesInput | None, species: SpeciesInput, *, progress: bool = False, **options: Any
 ) -> Check:
-    """Check the inputs of `reconcile`, and estimate its memory and time. Takes its options but `out` and `redo`.
+    """Check the inputs of `reconcile`, and estimate its memory and time.
+
+    Takes the options of `reconcile`, except `out` and `redo`.
 
     Raises:
         InputError: Where `reconcile` would.

@@ -1,4 +1,4 @@
-"""Saving and loading a run's state. `docs/results.md` describes the format, which later releases must read."""
+"""Saving and loading a run's state. Later releases must read this format; `docs/results.md` describes it."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cladeweave._arguments import rate_value
 from cladeweave._errors import InputError, Problem
 from cladeweave._files import atomic_file, write_text
 from cladeweave._reconcile.state import Evaluation, FamilyResult, Fit, FitState, Reconciliations, Totals
@@ -22,7 +23,16 @@ FORMAT = 1
 _LEAST_SECONDS_BETWEEN_SAVES = 1.0
 # A long run saves less often, and then risks this share of the time that it has run.
 _SHARE_AT_RISK = 0.01
-_DAMAGE = (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError, EOFError, zipfile.BadZipFile)
+_DAMAGE = (
+    OSError,
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    EOFError,
+    RuntimeError,
+    zipfile.BadZipFile,
+)
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,9 @@ class Checkpoint:
     def exists(self) -> bool:
         return self._state_file.exists()
 
+    def has_reconciliations(self) -> bool:
+        return self._head_file.exists()
+
     def load_state(self) -> tuple[Identity, FitState] | None:
         """The run that the folder holds, if any."""
         if not self.exists():
@@ -55,10 +68,11 @@ class Checkpoint:
             text = self._state_file.read_text(encoding="utf-8")
             stored = json.loads(text)
             if stored["format"] <= FORMAT:
+                identity, fit = _identity(stored), _fit_state(stored["fit"])
+                if not {*fit.left_out, *fit.by_family} <= identity.families.keys():
+                    raise ValueError("the fit is of other families")
                 self._saved_state = text
-                return Identity(stored["options"], stored["checksums"], stored["families"]), _fit_state(
-                    stored["fit"]
-                )
+                return identity, fit
             cause, fix = "a newer cladeweave wrote this checkpoint", "Upgrade, or start afresh with --redo"
         except _DAMAGE:
             cause, fix = "the checkpoint is damaged", "Start afresh with --redo"
@@ -66,7 +80,7 @@ class Checkpoint:
 
     def load_reconciliations(self, reconciliations: Reconciliations) -> bool:
         """Restore the finished families. Returns False if they are damaged and have to be done again."""
-        if not self._head_file.exists():
+        if not self.has_reconciliations():
             return True
         try:
             head = _read_arrays(self._head_file)
@@ -135,14 +149,27 @@ def _stored_fit(fit: Fit) -> list[Any]:
     return [fit.rates, [None if math.isnan(error) else error for error in fit.standard_errors], fit.converged]
 
 
+def _identity(stored: dict[str, Any]) -> Identity:
+    families = {name: [str(checksum), str(stem)] for name, (checksum, stem) in stored["families"].items()}
+    options = {**stored["options"], "samples": int(stored["options"]["samples"])}
+    return Identity(options, {**stored["checksums"]}, families)
+
+
 def _fit_state(stored: dict[str, Any]) -> FitState:
-    def fit(rates: list[float], errors: list[float | None], converged: bool) -> Fit:
-        return Fit(rates, [math.nan if error is None else error for error in errors], converged)
+    def triple(numbers: list[float | None]) -> list[float]:
+        first, second, third = (math.nan if number is None else float(number) for number in numbers)
+        return [first, second, third]
+
+    def fit(rates: list[float | None], errors: list[float | None], converged: bool) -> Fit:
+        return Fit([rate_value(rate, "a rate") for rate in triple(rates)], triple(errors), converged)
 
     return FitState(
-        shared=stored["shared"] and fit(*stored["shared"]),
-        evaluations=[Evaluation(*fields) for fields in stored["evaluations"]],
-        left_out=stored["left_out"],
+        shared=None if stored["shared"] is None else fit(*stored["shared"]),
+        evaluations=[
+            Evaluation(triple(rates), float(value), triple(gradient), triple(events))
+            for rates, value, gradient, events in stored["evaluations"]
+        ],
+        left_out={**stored["left_out"]},
         by_family={name: fit(*fields) for name, fields in stored["by_family"].items()},
     )
 
@@ -177,5 +204,10 @@ def _write_arrays(path: Path, arrays: dict[str, NDArray[Any]]) -> None:
 
 
 def _read_arrays(path: Path) -> dict[str, NDArray[Any]]:
-    with path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
-        return dict(archive)
+    # NumPy would parse a member's header before its checksum is known, and trust a damaged shape.
+    with zipfile.ZipFile(path) as archive:
+        is_stored = all(member.compress_type == zipfile.ZIP_STORED for member in archive.infolist())
+        if not is_stored or archive.testzip() is not None:
+            raise zipfile.BadZipFile(path)
+    with path.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
+        return dict(arrays)

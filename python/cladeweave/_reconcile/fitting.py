@@ -43,6 +43,15 @@ def fit_rates(analysis: Analysis, state: FitState, save_if_due: Callable[[], Non
     state.evaluations = []
 
 
+def readmitted(analysis: Analysis, state: FitState) -> list[str]:
+    """The families that an earlier shared fit left out and that now work, as with more memory."""
+    names = [name for name in analysis.working() if name in state.left_out]
+    if not names:
+        return []
+    _, failures = analysis.evaluate(names, np.array([analysis.settings.start]), gradient=True)
+    return [name for name in names if name not in failures]
+
+
 class _SharedObjective:
     def __init__(
         self, analysis: Analysis, state: FitState, save_if_due: Callable[[], None], advance: Advance
@@ -111,8 +120,9 @@ def fit_warnings(state: FitState, free: list[bool]) -> list[str]:
     warnings = []
     if bounded := sum(bool(rates_at_bounds(fit, free)) for fit in state.by_family.values()):
         warnings.append(
-            f"in {counted(bounded, 'family', 'families')} a rate ended at a bound ({lowest:g} or {highest:g}), as is "
-            "usual with few events; see the column at_bound of families.tsv"
+            f"in {counted(bounded, 'family', 'families')} a rate ended at a bound "
+            f"({lowest:g} or {highest:g}), as is usual with few events; "
+            "see the column at_bound of families.tsv"
         )
     if unsettled := sorted(name for name, fit in state.by_family.items() if not fit.converged):
         warnings.append(f"the fit of the rates did not converge for {', '.join(unsettled)}")

@@ -8,9 +8,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from cladeweave._arguments import RATE_KEYS
 from cladeweave._errors import InputError, Problem
 from cladeweave._files import partial_path
 from cladeweave._inputs import Dataset
+from cladeweave._inputs.sources import as_path
 from cladeweave._reconcile.checkpoint import Checkpoint, Identity
 from cladeweave._reconcile.settings import Settings
 from cladeweave._reconcile.state import FitState
@@ -33,7 +35,7 @@ _WAYS_OUT = "Choose another folder with -o, or replace the results with --redo"
 
 class ResultFolder:
     def __init__(self, path: str | os.PathLike[str], dataset: Dataset, settings: Settings) -> None:
-        self.path = Path(path)
+        self.path = as_path(path, "result folder")
         self.checkpoint = Checkpoint(self.path / "checkpoint")
         families = {family.name: [family.checksum, family.file_stem] for family in dataset.families}
         self.identity = Identity(settings.decisive(), dataset.checksums, families)
@@ -43,7 +45,7 @@ class ResultFolder:
         return self._files_of_stem(self.identity.families[name][1])
 
     def has_family_files(self, name: str, sizes: list[int]) -> bool:
-        """Whether the files are as they were written. A power cut can empty one that the checkpoint counts."""
+        """Whether the files are as written. A power cut can empty one that the checkpoint counts."""
         try:
             return all(
                 path.stat().st_size == size
@@ -58,6 +60,10 @@ class ResultFolder:
 
     def mark_unfinished(self) -> None:
         (self.path / RUN_FILE).unlink(missing_ok=True)
+
+    def forget_reconciliations(self) -> None:
+        self.mark_unfinished()
+        self.checkpoint.forget_reconciliations()
 
     @contextmanager
     def claimed(self, *, redo: bool) -> Iterator[FitState | None]:
@@ -100,20 +106,29 @@ class ResultFolder:
             return None
         earlier, fit = stored
         if changes := _changes(earlier, self.identity):
+            if not self._holds_work(earlier, fit):
+                return self._clear()
             cause = f"this folder holds a different run: {'; '.join(changes)}"
             raise InputError(Problem(cause, _WAYS_OUT, str(self.path)))
         if earlier.options["samples"] != self.identity.options["samples"]:
-            self.mark_unfinished()
-            self.checkpoint.forget_reconciliations()
+            self.forget_reconciliations()
         return fit
+
+    def _holds_work(self, earlier: Identity, fit: FitState) -> bool:
+        """A run that was refused at its first family leaves a checkpoint with nothing to lose."""
+        was_fitted = fit.shared is not None and set(earlier.options.get("fix") or ()) != set(RATE_KEYS)
+        was_reconciled = self.checkpoint.has_reconciliations() or (self.path / RUN_FILE).exists()
+        return was_fitted or was_reconciled or bool(fit.evaluations or fit.by_family)
 
     def _clear(self) -> FitState | None:
         """Remove what an earlier run wrote, and nothing else. That leaves no fit."""
-        files = [self.path / name for name in _RUN_FILES]
+        # If the checkpoint is damaged, this run's families are all that is known of the earlier one's.
+        stems = {stem for _, stem in self.identity.families.values()}
         with suppress(InputError):
             if stored := self.checkpoint.load_state():
-                stems = [stem for _, stem in stored[0].families.values() if Path(stem).name == stem]
-                files += [path for stem in stems for path in self._files_of_stem(stem)]
+                stems |= {stem for _, stem in stored[0].families.values() if Path(stem).name == stem}
+        files = [self.path / name for name in _RUN_FILES]
+        files += [path for stem in stems for path in self._files_of_stem(stem)]
         for path in files:
             path.unlink(missing_ok=True)
             partial_path(path).unlink(missing_ok=True)

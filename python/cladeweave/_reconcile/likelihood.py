@@ -18,7 +18,7 @@ from cladeweave._progress import Progress
 from cladeweave._reconcile.analysis import Analysis
 from cladeweave._reconcile.settings import Settings
 
-RatesInput = Mapping[str, float] | ArrayLike
+RatesInput = str | Mapping[str, float] | ArrayLike
 
 
 class Likelihood:
@@ -26,8 +26,8 @@ class Likelihood:
 
     The arguments are those of `reconcile`, but a bad family raises `InputError` unless `strict` is False.
 
-    Rates are `{"d": ..., "t": ..., "l": ...}`, or three numbers in that order, or an array with such a row for
-    each of `branches`. A transfer rate of zero gives UndatedDL.
+    Rates are `{"d": ..., "t": ..., "l": ...}` or "d=...,t=...,l=...", or three numbers in that order, or an
+    array with such a row for each of `branches`. A transfer rate of zero gives UndatedDL.
 
     Attributes:
         families: The names of the families, in the order of all results.
@@ -66,16 +66,16 @@ class Likelihood:
         return self._evaluate(self._checked(rates), gradient=False)[0]
 
     def value_and_gradient(self, rates: RatesInput) -> tuple[float, NDArray[np.float64]]:
-        """The total log-likelihood, and its derivative by the *logarithm* of each rate, shaped like the rates.
+        """The total log-likelihood, and its derivative by the *logarithm* of each rate.
 
-        The derivative is NaN if the log-likelihood is -inf.
+        The derivative is shaped like the rates. It is NaN if the log-likelihood is -inf.
         """
         checked = self._checked(rates)
         values, gradient = self._evaluate(checked, gradient=True)
         value = math.fsum(values.tolist())
-        return value, gradient.reshape(checked.shape) if math.isfinite(value) else np.full(
-            checked.shape, math.nan
-        )
+        if not math.isfinite(value):
+            return value, np.full(checked.shape, math.nan)
+        return value, gradient.reshape(checked.shape)
 
     def clade_posteriors(self, family: str, rates: RatesInput) -> dict[frozenset[str], float]:
         """For each clade of two genes or more, the probability that the family's rooted tree holds it."""
@@ -83,9 +83,8 @@ class Likelihood:
             raise KeyError(f"there is no family named {family!r}")
         genes = dict(enumerate(frozenset([gene]) for gene in self._analysis.families[family].genes))
         posteriors: dict[frozenset[str], float] = {}
-        for clade, left, right, posterior in self._analysis.split_posteriors(
-            family, np.atleast_2d(self._checked(rates))
-        ):
+        splits = self._analysis.split_posteriors(family, np.atleast_2d(self._checked(rates)))
+        for clade, left, right, posterior in splits:
             if clade not in genes:
                 genes[clade] = genes[left] | genes[right]
             posteriors[genes[clade]] = posteriors.get(genes[clade], 0.0) + posterior
@@ -102,14 +101,17 @@ class Likelihood:
         return np.where(np.isnan(sums.log_likelihoods), -math.inf, sums.log_likelihoods), sums.gradient
 
     def _checked(self, rates: RatesInput) -> NDArray[np.float64]:
-        if isinstance(rates, Mapping):
+        if isinstance(rates, (str, Mapping)):
             named = named_rates(rates, "rates")
             if len(named) < len(RATE_KEYS):
                 raise InputError(
                     Problem(f"rates must give d, t and l, and gives only {', '.join(named) or 'none'}")
                 )
             return np.array(list(named.values()))
-        array = np.array(rates, np.float64)
+        try:
+            array = np.array(rates, np.float64, order="C")
+        except (TypeError, ValueError):
+            raise InputError(Problem("rates must be three numbers, or rows of three")) from None
         if array.shape not in ((3,), (len(self.branches), 3)):
             raise InputError(
                 Problem(f"rates must have the shape (3,) or ({len(self.branches)}, 3), not {array.shape}")

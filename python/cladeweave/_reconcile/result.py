@@ -73,18 +73,19 @@ class Reconciliation:
         return self._texts(family)[1].rstrip("\n")
 
     def samples(self, family: str) -> list[str]:
-        """The family's sampled histories, as NHX. They are drawn again, alike, so that they take no memory."""
+        """The family's sampled histories, as NHX. To save memory they are drawn again, alike."""
         return self._texts(family)[2].split("\n")[:-1]
 
     def write(self, folder: str | PathLike[str], *, redo: bool = False) -> None:
-        """Write the result folder, as `out=` would have. Other results in it are replaced only with `redo`."""
+        """Write the result folder, as `out=` would have. Only `redo` replaces other results in it."""
         reconcile_into(folder, self._analysis, redo=redo, known_fit=self._fit, seconds=dict(self._seconds))
 
     def __str__(self) -> str:
         families, branches = self.families, self.branches
         species = counted(len(self._analysis.dataset.species.leaf_names), "species", "species")
+        given = counted(len(families["family"]), "family", "families")
         lines = [
-            f"Reconciled {len(self.gene_trees):,} of {counted(len(families['family']), 'family', 'families')} with {species}.",
+            f"Reconciled {len(self.gene_trees):,} of {given} with {species}.",
             f"  log-likelihood   {self.log_likelihood:.3f}",
             f"  rates            {self._describe_rates()}",
             f"  expected events  {branches['duplications'].sum():,.1f} duplications, "

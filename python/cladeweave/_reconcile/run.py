@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from cladeweave import _core
 from cladeweave._progress import counted
 from cladeweave._reconcile.analysis import Analysis
-from cladeweave._reconcile.fitting import fit_rates, rates_for
+from cladeweave._reconcile.fitting import fit_rates, rates_for, readmitted
 from cladeweave._reconcile.folder import ResultFolder
 from cladeweave._reconcile.state import FitState, Reconciliations
 
@@ -30,6 +30,14 @@ class Run:
 
     def restore(self) -> None:
         """Take over the families that an earlier run finished."""
+        if self.folder is not None and (names := readmitted(self.analysis, self.fit)):
+            families = counted(len(names), "family", "families")
+            self.analysis.progress.warn(
+                f"{families} set aside before can now be done, so the rates are fitted again"
+            )
+            self.folder.forget_reconciliations()
+            self.fit = FitState()
+            return
         if self.folder is not None and not self.folder.checkpoint.load_reconciliations(self.reconciliations):
             self.analysis.progress.warn("the saved reconciliations are damaged, so they are done again")
         self._restored_count = len(self.reconciliations.results)

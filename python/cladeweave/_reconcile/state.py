@@ -52,7 +52,7 @@ class FamilyResult(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """Sums over the first `family_count` results. They are integers, so the order of the families is immaterial."""
+    """Sums over the first `family_count` results. They are integers, so the order does not matter."""
 
     family_count: int
     events: NDArray[np.int64]

@@ -1,4 +1,4 @@
-"""Options that several commands share. Their values are checked by the API, so both give the same messages."""
+"""Options that several commands share. The API checks their values, so both give the same messages."""
 
 from __future__ import annotations
 

@@ -13,7 +13,7 @@ from cladeweave.cli._reconcile_options import reconcile_options
 @click.option("-o", "--out", metavar="FOLDER", help="Write check.tsv, a table of the families, here.")
 @reconcile_options
 def command(trees: tuple[str, ...], out: str | None, **options: Any) -> int:
-    """Report every problem in the inputs of `reconcile`, and estimate the memory and time that it would take."""
+    """Report every problem in the inputs of `reconcile`, and estimate its memory and time."""
     report = cladeweave.check(list(trees) or None, progress=True, **options)
     if out is not None:
         report.write(out)
