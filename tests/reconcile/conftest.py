@@ -1,0 +1,42 @@
+import pytest
+
+from cladeweave import _core
+from cladeweave._reconcile.analysis import Analysis
+
+pytest.register_assert_rewrite("reconcile.support")
+
+from reconcile.support.cases import CASES  # noqa: E402
+from reconcile.support.project import Project  # noqa: E402
+
+
+@pytest.fixture(params=CASES)
+def case(request):
+    return CASES[request.param]
+
+
+@pytest.fixture(params=_core.simd_levels())
+def simd(request, monkeypatch):
+    monkeypatch.setenv("CLADEWEAVE_SIMD", request.param)
+    return request.param
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project.simulated(tmp_path)
+
+
+@pytest.fixture
+def work(monkeypatch):
+    """Counts the families that pass through each method of `Analysis`."""
+    counts = dict.fromkeys(("evaluate", "fit_each", "reconcile_each"), 0)
+
+    def counting(stage, method):
+        def wrapper(self, names, *arguments, **keywords):
+            counts[stage] += len(names)
+            return method(self, names, *arguments, **keywords)
+
+        return wrapper
+
+    for stage in counts:
+        monkeypatch.setattr(Analysis, stage, counting(stage, getattr(Analysis, stage)))
+    return counts

@@ -1,0 +1,159 @@
+"""Awkward families, each described twice: as options of cladeweave and as a model of the twin.
+
+A new entry of CASES is taken up by the tests of exact values, gradients, samples, best trees and files.
+"""
+
+import random
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from unittest import mock
+
+import numpy as np
+
+import cladeweave
+import reference as twin
+from reference.model import on_branch
+
+FAMILY = "family"
+
+
+@dataclass
+class Case:
+    species: str
+    trees: list
+    model: twin.Model
+    options: dict = field(default_factory=dict)  # for both `reconcile` and `Likelihood`
+
+    @property
+    def is_rooted(self):
+        return self.options.get("gene_roots") == "given"
+
+    @property
+    def has_branch_rates(self):
+        return isinstance(self.model.d, dict)
+
+    @cached_property
+    def clades(self):
+        return twin.clades_of_trees(self.trees, rooted=self.is_rooted)
+
+    @cached_property
+    def gene_species(self):
+        return twin.species_by_prefix(self.clades.genes)
+
+    @cached_property
+    def expected(self):
+        return twin.posterior(self.model, self.clades, self.gene_species)
+
+    def branch_rates(self, branches):
+        return np.array([[on_branch(getattr(self.model, key), e) for key in "dtl"] for e in branches])
+
+    def rates(self, branches):
+        rows = self.branch_rates(branches)
+        return rows if self.has_branch_rates else rows[0]
+
+    def twin_value(self, branches, rows):
+        """The twin's log-likelihood with a row of rates for each branch."""
+        rates = {key: dict(zip(branches, rows[:, k], strict=True)) for k, key in enumerate("dtl")}
+        return replace(self.model, **rates).log_likelihood(self.clades, self.gene_species)
+
+    def likelihood(self):
+        return cladeweave.Likelihood({FAMILY: self.trees}, self.species, threads=1, **self.options)
+
+    def reconcile(self, out, **options):
+        rows = self.branch_rates(self.likelihood().branches)
+        options |= self.options | {"fix": dict(zip("dtl", rows[0], strict=True)), "threads": 1}
+        # `reconcile` has no option for given rates by branch, but its kernels take them.
+        by_branch = mock.patch("cladeweave._reconcile.run.rates_for", return_value=rows)
+        with by_branch if self.has_branch_rates else nullcontext():
+            return cladeweave.reconcile({FAMILY: self.trees}, self.species, out=out, **options)
+
+
+def names(count):
+    return [f"S{number}" for number in range(count)]
+
+
+def caterpillar(leaves):
+    """The first two leaves are the deepest."""
+    return "(" * (len(leaves) - 1) + leaves[0] + "".join(f",{leaf})" for leaf in leaves[1:]) + ";"
+
+
+def balanced(leaves):
+    half = len(leaves) // 2
+    return f"({balanced(leaves[:half])[:-1]},{balanced(leaves[half:])[:-1]});" if half else f"{leaves[0]};"
+
+
+def random_tree(leaves, seed):
+    rng, parts = random.Random(seed), list(leaves)
+    while len(parts) > 1:
+        first, second = (parts.pop(rng.randrange(len(parts))) for _ in range(2))
+        parts.append(f"({first},{second})")
+    return parts[0] + ";"
+
+
+def random_genes(species, count, seed):
+    rng = random.Random(seed)
+    return [f"{rng.choice(species)}_{number}" for number in range(count)]
+
+
+def case_of(species, trees, rates=(0.2, 0.15, 0.3), model=None, **options):
+    """`model` holds the twin's keywords, and `options` say the same to cladeweave."""
+    trees = [trees] if isinstance(trees, str) else trees
+    return Case(species, trees, twin.Model(species, *rates, **(model or {})), options)
+
+
+def _around_lane_width(count):
+    genes = random_genes(names(count), count + 2, seed=count)
+    return case_of(random_tree(names(count), seed=count), random_tree(genes, seed=count + 1))
+
+
+def _rates_by_branch(species, seed):
+    rng, branches = random.Random(seed), twin.Species(species).branches
+    return [{branch: 10 ** rng.uniform(-2, 0.3) for branch in branches} for _ in "dtl"]
+
+
+FIVE = "(((A,B),C),(D,E));"
+SAMPLE = [
+    *["((A_1:0.1,B_1:0.2):0.3,(C_1:0.4,A_2:0.5):0.6,(D_1:0.7,E_1:0.8):0.9);"] * 3,
+    *["((A_1:0.2,C_1:0.1):0.5,(B_1:0.3,A_2:0.1):0.2,(D_1:0.3,E_1:0.4):0.1);"] * 2,
+    "(((A_1:1,A_2:2):3,B_1:1):0.5,D_1:0.25,(C_1:2,E_1:1):4);",
+]
+ROOTED_SAMPLE = [
+    "(((A_1:1,B_1:2):1,C_1:3):2,(A_2:1,D_1:1):4);",
+    "(((A_1:3,B_1:1):2,C_1:1):1,(A_2:2,D_1:5):1);",
+    "((A_1:1,(B_1:1,C_1:2):7):1,(A_2:1,D_1:1):1);",
+    "((((A_1:1,A_2:1):1,B_1:2):1,C_1:1):3,D_1:2);",
+]
+_MISSING = {"A": 0.3, "C": 0.9, "E": 0.05}
+_NINE = random_tree(names(9), seed=3)
+
+CASES = {
+    "one gene": case_of(FIVE, "C_1;"),
+    "two genes": case_of(FIVE, "(A_1:1,E_1:3);"),
+    "two genes of one species": case_of(FIVE, "(B_1,B_2);"),
+    "three genes": case_of(FIVE, "(A_1,D_1,C_1);"),
+    "one species": case_of("A;", "((A_1,A_2),(A_3,A_4));"),
+    "one species and one gene": case_of("A;", "A_1;"),
+    "two species": case_of("(A,B);", "((A_1,B_1),(A_2,B_2),B_3);"),
+    "all genes in one species": case_of(FIVE, balanced([f"D_{k}" for k in range(6)])),
+    "caterpillars": case_of(caterpillar(names(10)), caterpillar([f"{s}_1" for s in reversed(names(10))])),
+    "balanced trees": case_of(balanced(names(16)), balanced([f"{s}_1" for s in names(16)])),
+    **{f"{count} species": _around_lane_width(count) for count in (7, 8, 9, 17)},
+    "zero lengths": case_of("((A:0,B:0):0,(C:0,D:1):0);", "((A_1:0,A_2:0):0,(B_1:0,C_1:0):0,D_1:0);"),
+    "tree sample": case_of(FIVE, SAMPLE),
+    "unrelated trees": case_of(FIVE, [random_tree(random_genes("ABCDE", 5, 1), seed) for seed in range(8)]),
+    "given roots": case_of(FIVE, ROOTED_SAMPLE, gene_roots="given"),
+    "fraction missing": case_of(FIVE, SAMPLE, model={"missing": _MISSING}, fraction_missing=_MISSING),
+    "no duplications": case_of(FIVE, SAMPLE, (0, 0.2, 0.3)),
+    "no transfers": case_of(FIVE, SAMPLE, (0.2, 0, 0.3)),
+    "no losses": case_of(FIVE, SAMPLE, (0.2, 0.1, 0)),
+    "only losses": case_of(FIVE, "((A_1,C_1),E_1);", (0, 0, 0.3)),
+    "no events": case_of(FIVE, "((A_1,B_1),C_1,(D_1,E_1));", (0, 0, 0)),
+    "very high rates": case_of(FIVE, SAMPLE, (30, 20, 80)),
+    "very high gains": case_of(FIVE, SAMPLE, (100, 100, 0.5)),
+    "very low rates": case_of(FIVE, SAMPLE, (1e-10, 1e-10, 1e-10)),
+    "rates by branch": case_of(
+        _NINE, random_tree(random_genes(names(9), 8, seed=4), seed=5), _rates_by_branch(_NINE, seed=6)
+    ),
+    "duplication weight 1": case_of(FIVE, SAMPLE, model={"duplication_weight": 1}, duplication_weight=1),
+}

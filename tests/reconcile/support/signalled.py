@@ -1,0 +1,44 @@
+"""Runs the command line, saving at every chance, and sends itself a signal at a chosen moment.
+
+    python signalled.py SIGNAL STAGE MOMENT ARGUMENTS...
+
+STAGE is a method of `Analysis`. The signal comes just before the MOMENT-th time, counted from that method's
+first call, that Python opens, renames or removes a file. Worker threads are then wherever they happen to be.
+"""
+
+import os
+import signal
+import sys
+
+from cladeweave import cli
+from cladeweave._reconcile.analysis import Analysis
+from cladeweave._reconcile.checkpoint import Checkpoint
+
+
+def main():
+    signal_name, stage, moment = sys.argv[1:4]
+    del sys.argv[1:4]
+    out, method, count = sys.argv[sys.argv.index("-o") + 1], getattr(Analysis, stage), None
+
+    def start_counting(*arguments, **keywords):
+        nonlocal count
+        count = count or 0
+        return method(*arguments, **keywords)
+
+    def watch(event, arguments):
+        nonlocal count
+        if count is not None and event in ("open", "os.rename", "os.remove") and out in str(arguments[0]):
+            count += 1
+            if count == int(moment):
+                os.kill(os.getpid(), getattr(signal, signal_name))
+
+    # A process that was started in the background inherits an ignored SIGINT.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    Checkpoint.is_due = lambda _: True
+    setattr(Analysis, stage, start_counting)
+    sys.addaudithook(watch)
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()
