@@ -85,6 +85,8 @@ def fractions(missing):
     "text",
     [
         "Ant 0.25\nCow   5e-1\nDog 0\n",
+        "missing\tspecies\n0.25\tAnt\n0.5\tCow\n",
+        "Ant,0.25,draft\nCow,0.5,\n",
         "Ant:0.25\r\nCow:.5",
         "Completeness, 2024\nspecies,missing\nAnt,0.25\n,\nCow,0.5\n",
         "species;missing\nAnt;0,25\nCow;0,5\n",
@@ -98,6 +100,15 @@ def test_fractions_in_every_form(text, tmp_path):
         == fractions({"Ant": 0.25, "Cow": 0.5})
         == {"Ant": 0.25, "Cow": 0.5}
     )
+
+
+def test_a_row_with_two_numbers_is_not_guessed_at(tmp_path):
+    assert problem({"fam": SAMPLE}, fraction_missing=write(tmp_path / "missing", "Ant\t0.9\t0.1\n")).line == 1
+
+
+def test_accents_match_however_they_are_composed(tmp_path):
+    for mapping in ({"x": "Zoe\u0308"}, write(tmp_path / "map", "x,Zoe\u0308\n")):
+        assert species_of(load({"fam": "x;"}, "(Zo\u00eb,Zoe);", mapping=mapping)) == {"x": "Zo\u00eb"}
 
 
 def test_every_bad_fraction_is_reported(tmp_path):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import unicodedata
 from pathlib import Path
 
 from cladeweave import _core
@@ -104,9 +105,10 @@ class _Reader:
         return parts if parts and not os.path.exists(whole) else [whole]
 
     def _resolve(self, value: str) -> Path:
-        """The first that exists: from the working folder, from the file's own, and with / for Windows' \\."""
+        """The first that exists, from the working folder or the file's own, as any system spells it."""
         if len(value) > 2 and value[0] == value[-1] and value[0] in "'\"":
             value = value[1:-1]
-        paths = [as_path(spelling, "file") for spelling in (value, value.replace("\\", "/"))]
+        spellings = dict.fromkeys([value, value.replace("\\", "/"), unicodedata.normalize("NFD", value)])
+        paths = [as_path(spelling, "file") for spelling in spellings]
         candidates = (candidate for path in paths for candidate in (path, self.folder / path))
         return next((candidate for candidate in candidates if os.path.exists(candidate)), paths[0])

@@ -15,6 +15,7 @@ from cladeweave._inputs.sources import (
     Findings,
     PathInput,
     Source,
+    as_name,
     file_source,
     files_in,
     printable,
@@ -38,7 +39,7 @@ def choose_mappings(
     common: MapChoice = mapping is None
     with findings.collecting():
         if isinstance(mapping, Mapping):
-            pairs = sorted((printable(str(gene)), printable(str(name))) for gene, name in mapping.items())
+            pairs = sorted((as_name(gene), as_name(name)) for gene, name in mapping.items())
             common = species is not None and _core.GeneMap.from_pairs("<mapping>", pairs, species)
         elif mapping is not None:
             path = findings.existing(mapping, "mapping")

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 from cladeweave import _core
 from cladeweave._errors import Problem
-from cladeweave._inputs.sources import Findings, PathInput, file_source, printable
+from cladeweave._inputs.sources import Findings, PathInput, as_name, file_source
 
 MissingInput: TypeAlias = "PathInput | Mapping[str, float]"
 """A file of `species fraction` or `species:fraction` lines, or the fractions by species."""
@@ -37,9 +37,7 @@ def read_fraction_missing(
     with findings.collecting():
         if isinstance(missing, Mapping):
             label = f"<{_ROLE}>"
-            entries = sorted(
-                _Entry(printable(str(name)), str(value), None) for name, value in missing.items()
-            )
+            entries = sorted(_Entry(as_name(name), str(value), None) for name, value in missing.items())
             findings.checksums[_ROLE] = _core.checksum(ascii(entries).encode())
             findings.problems += _check(entries, leaves, label, fractions)
         elif missing is not None:
@@ -60,6 +58,7 @@ def _entries(text: str, leaves: set[str]) -> Iterator[_Entry]:
         if not row or row.startswith("#"):
             continue
         readings = [_divide(row, separator) for separator in _SEPARATORS if separator in row]
+        readings += _among_columns(row, leaves)
         ranked = ((name in leaves, bool(_VALUE.fullmatch(value)), name, value) for name, value in readings)
         is_known, is_number, name, value = max(
             ranked, key=lambda r: r[:2], default=(row in leaves, False, row, "")
@@ -75,6 +74,18 @@ def _divide(row: str, separator: str) -> tuple[str, str]:
         row.partition(",") if separator == "," and row.endswith('"') else row.rpartition(separator)
     )
     return name.strip().strip("\"'"), value.strip().strip('"')
+
+
+def _among_columns(row: str, leaves: set[str]) -> Iterator[tuple[str, str]]:
+    """A species in any column, if just one other column holds a number."""
+    for separator in _SEPARATORS:
+        fields = [field.strip().strip("\"'") for field in row.split(separator)]
+        name = next((field for field in fields if field in leaves), None)
+        if name is not None:
+            fields.remove(name)
+            numbers = [field for field in fields if _VALUE.fullmatch(field)]
+            if len(numbers) == 1:
+                yield name, numbers[0]
 
 
 def _check(entries: list[_Entry], leaves: set[str], label: str, fractions: dict[str, float]) -> list[Problem]:

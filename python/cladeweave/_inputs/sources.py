@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -56,6 +57,11 @@ def problems_of(error: _core.Unreadable) -> list[Problem]:
 def printable(name: PathInput) -> str:
     """`name` as valid Unicode. Bytes of a file name that are not UTF-8 are taken as Latin-1."""
     return re.sub("[\ud800-\udfff]", lambda match: chr(ord(match[0]) & 0xFF), os.fspath(name))
+
+
+def as_name(name: object) -> str:
+    """A gene or species name from memory, spelt as it would be after reading a file."""
+    return unicodedata.normalize("NFC", printable(str(name)))
 
 
 def as_path(value: object, role: str) -> Path:

@@ -1,10 +1,11 @@
 //! From bytes to text: UTF-8, UTF-16 or Windows-1252, with any line ends.
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 use super::Problem;
 
-/// The result has no byte-order marks and no NUL, and its lines end in `\n` alone.
+/// The result is in NFC, has no byte-order marks and no NUL, and its lines end in `\n` alone.
 pub fn decode(bytes: Vec<u8>) -> Result<String, Problem> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         return Err(Problem::new("the file is a zip archive, a spreadsheet or a word processor document")
@@ -33,6 +34,10 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, Problem> {
     if !text.is_ascii() {
         // Joining files leaves marks in the middle; pasting from a web page brings invisible spaces.
         text = text.replace(['\u{feff}', '\u{200b}'], "").replace('\u{a0}', " ");
+        // Names that were taken from file names on macOS have their accents as separate characters.
+        if !is_nfc(&text) {
+            text = text.nfc().collect();
+        }
     }
     Ok(text)
 }
@@ -60,7 +65,15 @@ mod tests {
         let big = |text: &str| text.encode_utf16().flat_map(u16::to_be_bytes).collect::<Vec<u8>>();
         let marked = "\u{feff}(é,b);\r\n";
         let latin = b"(\xe9,b);\r\x1a".to_vec();
-        for bytes in [marked.into(), little(marked), big(marked), little(text), big(text), latin] {
+        for bytes in [
+            marked.into(),
+            little(marked),
+            big(marked),
+            little(text),
+            big(text),
+            latin,
+            "(e\u{301},b);\n".into(),
+        ] {
             assert_eq!(decode(bytes).unwrap(), text);
         }
     }
