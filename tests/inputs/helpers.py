@@ -12,10 +12,19 @@ FIRST = "((Ant_1:0.5,Bee_1:0.25):1,Cow_1:2,(Dog_1:1,Ant_2:0.5):0.125);"
 SECOND = "((Ant_1:1.5,Cow_1:1):3,Bee_1:0.75,(Dog_1:2,Ant_2:0.5):0.375);"
 OTHER = "((Ant_1:1,Dog_1:1):1,Bee_1:1,(Cow_1:1,Ant_2:1):1);"
 SAMPLE = f"{FIRST}\n{SECOND}\n{FIRST}\n"
+INPUTS = [
+    "mapping",
+    "families_file",
+    "fraction_missing",
+    "likelihoods",
+    "rate_groups",
+    "highways",
+    "origination_weights",
+]
 
 
 def load(trees, species=SPECIES, *, strict=False, threads=1, **settings):
-    inputs = {key: settings.pop(key, None) for key in ("mapping", "families_file", "fraction_missing")}
+    inputs = {key: settings.pop(key, None) for key in INPUTS}
     options = ReadOptions(**settings)
     return load_dataset(
         trees, species, **inputs, options=options, strict=strict, threads=threads, progress=Progress()

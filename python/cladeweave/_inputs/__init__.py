@@ -2,16 +2,22 @@
 
 from cladeweave._inputs.dataset import Dataset, FamilyInput, load_dataset
 from cladeweave._inputs.discovery import TreesInput
+from cladeweave._inputs.highways import HighwaysInput
+from cladeweave._inputs.likelihoods import LikelihoodsInput
 from cladeweave._inputs.mappings import MappingInput
 from cladeweave._inputs.missing import MissingInput
 from cladeweave._inputs.options import ReadOptions
+from cladeweave._inputs.rate_groups import RateGroupsInput
 from cladeweave._inputs.species import SpeciesInput, load_species
 
 __all__ = [
     "Dataset",
     "FamilyInput",
+    "HighwaysInput",
+    "LikelihoodsInput",
     "MappingInput",
     "MissingInput",
+    "RateGroupsInput",
     "ReadOptions",
     "SpeciesInput",
     "TreesInput",

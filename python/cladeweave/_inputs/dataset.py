@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -11,11 +12,17 @@ from cladeweave import _core
 from cladeweave._errors import InputError, Problem
 from cladeweave._inputs.discovery import FamilySpec, TreesInput, find_families
 from cladeweave._inputs.families_file import read_families_file
+from cladeweave._inputs.filters import reasons_to_skip
+from cladeweave._inputs.highways import HighwaysInput, read_highways
+from cladeweave._inputs.likelihoods import LikelihoodsInput, attach_likelihoods
 from cladeweave._inputs.mappings import MapChoice, MappingInput, choose_mappings
 from cladeweave._inputs.missing import MissingInput, read_fraction_missing
 from cladeweave._inputs.names import file_stems
+from cladeweave._inputs.nodes import NodeNames
 from cladeweave._inputs.notes import SINGLE_TREE, warnings_for
 from cladeweave._inputs.options import ReadOptions
+from cladeweave._inputs.origination import read_origination_weights
+from cladeweave._inputs.rate_groups import RateGroupsInput, read_rate_groups
 from cladeweave._inputs.sources import Findings, PathInput
 from cladeweave._inputs.species import SpeciesInput, read_species
 from cladeweave._progress import Progress
@@ -38,9 +45,9 @@ class FamilyInput:
     trees: int | None
     """How many were used."""
     files: tuple[Path, ...]
-    """Its tree files, then its own mapping file."""
+    """Its tree files, then its own mapping file, then its likelihoods."""
     checksum: str
-    """Of the bytes of its trees and its mapping."""
+    """Of the bytes of its trees, its likelihoods and its mapping."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +64,12 @@ class Dataset:
     """Of the inputs that all families share, by role."""
     paths: list[Path]
     """Every file and folder that was read."""
+    rate_groups: dict[int, str]
+    """By the branch at the top of a clade, the sorted letters of the rates that are its own."""
+    highways: list[tuple[int, int, float | None]]
+    """Donor, recipient and any fixed rate, sorted. No transfer constraint has been applied."""
+    origination_weights: list[float] | None
+    """By branch; not normalised."""
 
 
 def load_dataset(
@@ -66,6 +79,10 @@ def load_dataset(
     mapping: MappingInput | None = None,
     families_file: PathInput | None = None,
     fraction_missing: MissingInput | None = None,
+    likelihoods: LikelihoodsInput | None = None,
+    rate_groups: RateGroupsInput | None = None,
+    highways: HighwaysInput | None = None,
+    origination_weights: Mapping[str, float] | None = None,
     options: ReadOptions,
     strict: bool,
     threads: int,
@@ -79,8 +96,15 @@ def load_dataset(
     findings = Findings()
     tree = read_species(species, findings)
     fractions = read_fraction_missing(fraction_missing, tree, findings)
+    groups, candidates, origins = {}, [], None
+    if tree is not None:
+        nodes = NodeNames(tree)
+        groups = read_rate_groups(rate_groups, nodes, findings)
+        candidates = read_highways(highways, nodes, findings)
+        origins = read_origination_weights(origination_weights, nodes, findings)
     specs = sorted(_list_families(trees, families_file, findings), key=lambda spec: spec.name)
     choices = choose_mappings(mapping, specs, tree, findings)
+    attach_likelihoods(likelihoods, specs, findings)
     reports = _read_families(specs, choices, tree, options, threads, progress)
 
     problems = [replace(problem, family=spec.name) for spec in specs for problem in spec.problems]
@@ -90,9 +114,12 @@ def load_dataset(
     families = [_outcome(*parts, options) for parts in zip(specs, stems, reports, strict=True)]
     if not any(family.status == "ok" for family in families):
         raise InputError(problems + _too_few_species(families, options))
+    families = _filtered(families, options, problems)
     warnings = findings.warnings + _warnings(families, reports, options)
     paths = list(dict.fromkeys(findings.paths))
-    return Dataset(tree, families, fractions, problems, warnings, findings.checksums, paths)
+    return Dataset(
+        tree, families, fractions, problems, warnings, findings.checksums, paths, groups, candidates, origins
+    )
 
 
 def _list_families(trees: TreesInput | None, file: PathInput | None, findings: Findings) -> list[FamilySpec]:
@@ -127,6 +154,8 @@ def _read_families(
         if spec.chains and len(burnins) != len(spec.chains):
             cause = f"--burnin has {len(burnins)} values, but the number of chains is {len(spec.chains)}"
             spec.problems.append(Problem(cause, "Give one value, or one for each chain.", spec.chains[0][0]))
+        elif spec.likelihoods or options.gene_roots == "mad":
+            spec.problems.append(Problem("likelihood weights and MAD roots are not available yet"))
         elif spec.chains:
             indices.append(index)
             jobs.append((spec.name, list(zip(spec.chains, burnins, strict=True)), choice))
@@ -146,7 +175,7 @@ def _read_families(
 def _outcome(
     spec: FamilySpec, stem: str, report: _core.FamilyReport | None, options: ReadOptions
 ) -> FamilyInput:
-    files = spec.files() + ((spec.mapping,) if spec.mapping else ())
+    files = spec.files() + ((spec.mapping,) if spec.mapping else ()) + spec.likelihood_files()
     reason = " ".join(" ".join(map(str, spec.problems)).splitlines())
     if report is None:
         return FamilyInput(
@@ -158,6 +187,22 @@ def _outcome(
     data = report.family if status == "ok" else None
     sizes = report.genes, report.species, report.trees
     return FamilyInput(spec.name, stem, status, reason, data, *sizes, files, report.checksum)
+
+
+def _filtered(
+    families: list[FamilyInput], options: ReadOptions, problems: list[Problem]
+) -> list[FamilyInput]:
+    usable = {family.name: family.data for family in families if family.data is not None}
+    try:
+        reasons = reasons_to_skip(usable, options)
+    except InputError as error:
+        raise InputError([*problems, *error.problems]) from None
+    return [
+        replace(family, status="skipped", reason=reasons[family.name], data=None)
+        if family.name in reasons
+        else family
+        for family in families
+    ]
 
 
 def _too_few_species(families: list[FamilyInput], options: ReadOptions) -> list[Problem]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
@@ -38,10 +38,35 @@ class FamilySpec:
     name: str
     chains: list[Source] = field(default_factory=list)
     mapping: Path | None = None
+    likelihoods: list[Source] = field(default_factory=list)
+    """One for all chains, or one for each."""
     problems: list[Problem] = field(default_factory=list)
 
     def files(self) -> tuple[Path, ...]:
         return tuple(content for _, content in self.chains if isinstance(content, Path))
+
+    def likelihood_files(self) -> tuple[Path, ...]:
+        return tuple(content for _, content in self.likelihoods if isinstance(content, Path))
+
+
+def files_by_family(
+    folder: Path, families: list[FamilySpec], kind: str, extension: str
+) -> Iterator[tuple[FamilySpec, Path]]:
+    """The file that is named after each family. A family with none, or with several, gets a problem."""
+    files = defaultdict(list)
+    for path in files_in(folder):
+        files[family_of(path)[0]].append(path)
+    for family in families:
+        # The folder may also hold the family's other inputs.
+        taken = (*family.files(), family.mapping)
+        candidates = [path for path in files[family.name] if path not in taken]
+        if len(candidates) == 1:
+            yield family, candidates[0]
+            continue
+        names = ", ".join(printable(path.name) for path in candidates)
+        cause = f"several {kind} files ({names})" if candidates else f"no {kind} file"
+        fix = f"Keep exactly one, named like {family.name}.{extension}."
+        family.problems.append(Problem(f"the folder has {cause} for this family", fix, printable(folder)))
 
 
 def find_families(trees: TreesInput, findings: Findings) -> list[FamilySpec]:

@@ -11,10 +11,10 @@ from cladeweave import _core
 from cladeweave._errors import InputError, Problem
 from cladeweave._inputs.discovery import FamilySpec
 from cladeweave._inputs.sources import Findings, PathInput, as_path, file_source
+from cladeweave._inputs.tables import MOST_PROBLEMS, suggestion
 
 _TREE_KEYS = ["gene_tree", "starting_gene_tree"]
 _KEYS = [*_TREE_KEYS, "mapping", "likelihoods", "alignment", "subst_model"]
-_MOST_PROBLEMS = 50
 
 
 def read_families_file(file: PathInput, findings: Findings) -> list[FamilySpec]:
@@ -30,13 +30,11 @@ def read_families_file(file: PathInput, findings: Findings) -> list[FamilySpec]:
         raise InputError(Problem("the families file has no [FAMILIES] line", fix, label))
     reader = _Reader(label, path.parent)
     for number, line in lines[headers[0] :]:
-        if line and number not in headers and len(reader.problems) < _MOST_PROBLEMS:
+        if line and number not in headers and len(reader.problems) < MOST_PROBLEMS:
             reader.read_line(number, line)
     families = reader.finish()
     findings.problems += reader.problems
     findings.paths += [file for family in families for file in family.files()]
-    if reader.has_likelihoods:
-        findings.warnings.append(f"The 'likelihoods' entries of {label} are not used: trees count equally.")
     return families
 
 
@@ -47,7 +45,6 @@ class _Reader:
         self.families: dict[str, tuple[int, FamilySpec]] = {}
         self.current: FamilySpec | None = None
         self.problems: list[Problem] = []
-        self.has_likelihoods = False
 
     def read_line(self, number: int, line: str) -> None:
         key, equals, value = (part.strip() for part in line.partition("="))
@@ -56,8 +53,7 @@ class _Reader:
         elif not equals:
             self._refuse(number, f"cannot understand {line[:80]!r}", "Write '- NAME' or 'key = value'.")
         elif key not in _KEYS:
-            near = _core.near_match(key, _KEYS)
-            fix = f"Did you mean '{near}'?" if near else f"Use one of {', '.join(_KEYS)}."
+            fix = suggestion(key, _KEYS, f"Use one of {', '.join(_KEYS)}.")
             self._refuse(number, f"unknown key {key[:80]!r}", fix)
         elif self.current is None:
             self._refuse(number, f"'{key}' comes before the first family", "Put a line '- NAME' above it.")
@@ -96,7 +92,8 @@ class _Reader:
                 self._refuse(number, f"family {family.name!r} has a second mapping", "Keep one.")
             family.mapping = path
         elif key == "likelihoods":
-            self.has_likelihoods = True
+            sources = [file_source(path) for path in self._paths(value)]
+            family.likelihoods = list(dict.fromkeys([*family.likelihoods, *sources]))
 
     def _paths(self, value: str) -> list[Path]:
         """One path, or several with commas between them."""

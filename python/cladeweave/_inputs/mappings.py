@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeAlias
 
 from cladeweave import _core
 from cladeweave._errors import Problem
-from cladeweave._inputs.discovery import FamilySpec
-from cladeweave._inputs.names import family_of
+from cladeweave._inputs.discovery import FamilySpec, files_by_family
 from cladeweave._inputs.sources import (
     Findings,
     PathInput,
     Source,
     as_name,
     file_source,
-    files_in,
-    printable,
     problems_of,
 )
 
@@ -44,7 +41,9 @@ def choose_mappings(
         elif mapping is not None:
             path = findings.existing(mapping, "mapping")
             if path.is_dir():
-                _match_files(path, [family for family in families if family.mapping is None])
+                lacking = [family for family in families if family.mapping is None]
+                for family, file in files_by_family(path, lacking, "mapping", "map"):
+                    family.mapping = file
             elif species is not None:
                 common = _core.GeneMap.read(file_source(path), species)
     if isinstance(common, _core.GeneMap):
@@ -64,19 +63,3 @@ def choose_mappings(
     for family in families:
         family.problems += faults.get(family.mapping, [])
     return [choices[family.mapping] for family in families]
-
-
-def _match_files(folder: Path, families: list[FamilySpec]) -> None:
-    files = defaultdict(list)
-    for path in files_in(folder):
-        files[family_of(path)[0]].append(path)
-    for family in families:
-        # The folder may be that of the trees.
-        candidates = [path for path in files[family.name] if path not in family.files()]
-        if len(candidates) == 1:
-            family.mapping = candidates[0]
-            continue
-        names = ", ".join(printable(path.name) for path in candidates)
-        cause = f"several mapping files ({names})" if candidates else "no mapping file"
-        fix = f"Keep exactly one, named like {family.name}.map."
-        family.problems.append(Problem(f"the folder has {cause} for this family", fix, printable(folder)))

@@ -8,17 +8,16 @@ from typing import NamedTuple, TypeAlias
 
 from cladeweave import _core
 from cladeweave._errors import Problem
-from cladeweave._inputs.sources import Findings, PathInput, as_name, file_source
+from cladeweave._inputs.sources import Findings, PathInput, as_name
+from cladeweave._inputs.tables import MOST_PROBLEMS, NUMBER, checksum_of, read_table, suggestion, unquoted
 
 MissingInput: TypeAlias = "PathInput | Mapping[str, float]"
 """A file of `species fraction` or `species:fraction` lines, or the fractions by species."""
 
 _ROLE = "fraction missing"
-_NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
-_VALUE = re.compile(rf"({_NUMBER})\s*(%?)")
+_VALUE = re.compile(rf"({NUMBER})\s*(%?)")
 # Tried in turn, so that a comma divides fields only where nothing else does.
 _SEPARATORS = ["\t", ";", ":", " ", ","]
-_MOST_PROBLEMS = 50
 
 
 class _Entry(NamedTuple):
@@ -38,12 +37,11 @@ def read_fraction_missing(
         if isinstance(missing, Mapping):
             label = f"<{_ROLE}>"
             entries = sorted(_Entry(as_name(name), str(value), None) for name, value in missing.items())
-            findings.checksums[_ROLE] = _core.checksum(ascii(entries).encode())
+            findings.checksums[_ROLE] = checksum_of(entries)
             findings.problems += _check(entries, leaves, label, fractions)
         elif missing is not None:
-            label, _ = source = file_source(findings.existing(missing, "fraction-missing file"))
-            text, findings.checksums[_ROLE] = _core.read_text(source)
-            if entries := list(_entries(text, leaves)):
+            label, rows, findings.checksums[_ROLE] = read_table(missing, "fraction-missing file", findings)
+            if entries := list(_entries(rows, leaves)):
                 findings.problems += _check(entries, leaves, label, fractions)
             else:
                 fix = "Write a species and a fraction on each line."
@@ -51,12 +49,10 @@ def read_fraction_missing(
     return [fractions.get(name, 0.0) for name in names]
 
 
-def _entries(text: str, leaves: set[str]) -> Iterator[_Entry]:
+def _entries(rows: list[tuple[int, str]], leaves: set[str]) -> Iterator[_Entry]:
     started = False
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in rows:
         row = line.strip(" \t,;")
-        if not row or row.startswith("#"):
-            continue
         readings = [_divide(row, separator) for separator in _SEPARATORS if separator in row]
         readings += _among_columns(row, leaves)
         ranked = ((name in leaves, bool(_VALUE.fullmatch(value)), name, value) for name, value in readings)
@@ -73,13 +69,13 @@ def _divide(row: str, separator: str) -> tuple[str, str]:
     name, _, value = (
         row.partition(",") if separator == "," and row.endswith('"') else row.rpartition(separator)
     )
-    return name.strip().strip("\"'"), value.strip().strip('"')
+    return unquoted(name), value.strip().strip('"')
 
 
 def _among_columns(row: str, leaves: set[str]) -> Iterator[tuple[str, str]]:
     """A species in any column, if just one other column holds a number."""
     for separator in _SEPARATORS:
-        fields = [field.strip().strip("\"'") for field in row.split(separator)]
+        fields = [unquoted(field) for field in row.split(separator)]
         name = next((field for field in fields if field in leaves), None)
         if name is not None:
             fields.remove(name)
@@ -96,9 +92,8 @@ def _check(entries: list[_Entry], leaves: set[str], label: str, fractions: dict[
         value = float(number[1].replace(",", ".")) / (100 if number[2] else 1) if number else None
         shown = repr(name[:120])
         if leaves and name not in leaves:
-            near = _core.near_match(name, list(leaves))
             cause = f"{shown} is not a species of the species tree"
-            fix = f"Did you mean '{near}'?" if near else "Correct or remove it."
+            fix = suggestion(name, leaves, "Correct or remove it.")
         elif value is None:
             cause, fix = f"{text[:40]!r} for {shown} is not a number", "Give a fraction, such as 0.05."
         elif 1 < value <= 100 and not text.endswith("%"):
@@ -111,6 +106,6 @@ def _check(entries: list[_Entry], leaves: set[str], label: str, fractions: dict[
         else:
             continue
         problems.append(Problem(cause, fix, label, line))
-        if len(problems) == _MOST_PROBLEMS:
+        if len(problems) == MOST_PROBLEMS:
             break
     return problems

@@ -20,9 +20,13 @@ class ReadOptions:
     burnin: int | float | Sequence[int | float] = 0
     """Trees to drop from the start of each file: a count, a fraction below 1, or one of these per chain."""
     thin: int = 1
-    gene_roots: Literal["uniform", "given"] = "uniform"
+    gene_roots: Literal["uniform", "given", "mad"] = "uniform"
     collapse_below: float | None = None
     min_species: int = 1
+    trim_largest: float = 0
+    """The share of families to skip, those with the most clades first."""
+    max_clade_ratio: float | None = None
+    """Skip a family of n genes if it has more than this many times 2n - 3 clades."""
 
     def __post_init__(self) -> None:
         problems = []
@@ -37,10 +41,15 @@ class ReadOptions:
         settle("burnin", _burnins(self.burnin), "a number of trees, or a fraction below 1 such as 0.1")
         settle("thin", _count(self.thin) or None, "a whole number of at least 1")
         settle("min_species", _count(self.min_species), "a whole number")
-        roots = self.gene_roots if self.gene_roots in ("uniform", "given") else None
-        settle("gene_roots", roots, "'uniform' or 'given'")
+        roots = self.gene_roots if self.gene_roots in ("uniform", "given", "mad") else None
+        settle("gene_roots", roots, "'uniform', 'given' or 'mad'")
         if self.collapse_below is not None:
             settle("collapse_below", _amount(self.collapse_below), "a support value, such as 70 or 0.7")
+        share = _amount(self.trim_largest)
+        share = share if share is not None and share < 1 else None
+        settle("trim_largest", share, "a share of at least 0 and below 1, such as 0.05")
+        if self.max_clade_ratio is not None:
+            settle("max_clade_ratio", _amount(self.max_clade_ratio) or None, "a number above 0, such as 10")
         if problems:
             raise InputError(problems)
 

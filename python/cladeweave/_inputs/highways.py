@@ -1,0 +1,151 @@
+"""Candidate highways: pairs of branches between which transfers may be more common."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import product
+from typing import NamedTuple, TypeAlias
+
+from cladeweave._inputs.nodes import NodeInput, NodeNames
+from cladeweave._inputs.sources import Findings, PathInput, as_name
+from cladeweave._inputs.tables import as_number, checksum_of, split_fields
+
+HighwaysInput: TypeAlias = "PathInput | Iterable[tuple[str, str] | tuple[str, str, float | None]]"
+"""A file of `donor,recipient` lines, or such pairs. A third value fixes the rate, and `*` is every branch."""
+
+Highway: TypeAlias = "tuple[int, int, float | None]"
+
+_ROLE = "highways"
+_EVERY_BRANCH = "*"
+_SEPARATORS = ["\t", ";", ",", " "]
+_COLUMN_TITLES = [("donor", "from", "source"), ("recipient", "to", "target", "destination"), ("rate",)]
+_NO_RATE = ("", "na", "nan", "none", "-")
+_MOST_PAIRS = 5_000_000
+
+
+class _Entry(NamedTuple):
+    line: int | None
+    donor: str
+    recipient: str
+    rate: str = ""
+
+
+def read_highways(highways: HighwaysInput | None, nodes: NodeNames, findings: Findings) -> list[Highway]:
+    if highways is None:
+        return []
+    source = NodeInput(_ROLE, nodes, findings)
+    # By pair, the number of wildcards in the entry that gave it, and its rate.
+    found: dict[tuple[int, int], tuple[int, float | None]] = {}
+    with findings.collecting():
+        if isinstance(highways, Iterable) and not isinstance(highways, (str, bytes, os.PathLike)):
+            entries = _from_memory(highways, source)
+        else:
+            entries = _from_file(highways, source)
+        for entry in entries:
+            _add(entry, found, source)
+    result = [(*pair, found[pair][1]) for pair in sorted(found)]
+    findings.checksums[_ROLE] = checksum_of(result)
+    return result
+
+
+def _from_memory(highways: Iterable[object], source: NodeInput) -> Iterator[_Entry]:
+    if isinstance(highways, Mapping):
+        source.refuse("the highways cannot be given as a dictionary", "Give a list of (donor, recipient).")
+        return
+    for item in highways:
+        fields = list(item) if isinstance(item, Iterable) and not isinstance(item, (str, bytes)) else []
+        if len(fields) in (2, 3):
+            yield _Entry(None, *map(as_name, fields))
+        else:
+            fix = "Give a list of (donor, recipient) or (donor, recipient, rate)."
+            source.refuse(f"{repr(item)[:80]} is not a highway", fix)
+
+
+def _from_file(file: object, source: NodeInput) -> Iterator[_Entry]:
+    rows = source.read_rows(file, "file of highways")
+    header = _header(rows[0][1], source.nodes) if rows else None
+    if header is not None:
+        del rows[0]
+    if not rows:
+        source.refuse("the file lists no highway", "Write 'donor,recipient' on each line.")
+    for line, row in rows:
+        if header is None or header[0] not in row or (header[1] == [0, 1] and header[2] == 2):
+            fields = _fields(row.lstrip(" \t,;"), source.nodes)
+        else:
+            cells = split_fields(row, header[0])
+            fields = [cells[column] for column in header[1] if column < len(cells)]
+        if len(fields) in (2, 3):
+            yield _Entry(line, *fields)
+        else:
+            fix = "Write 'donor,recipient' or 'donor,recipient,rate'; further columns need a header."
+            source.refuse(f"cannot understand {row[:80]!r}", fix, line)
+
+
+def _header(row: str, nodes: NodeNames) -> tuple[str, list[int], int] | None:
+    """The separator, the columns of donor, recipient and any rate, and the number of columns."""
+    for separator in _SEPARATORS:
+        titles = split_fields(row, separator)
+        words = [re.split(r"[\W_]+", title.lower()) for title in titles]
+        donor, recipient, rate = (
+            next((column for column, title in enumerate(words) if title[0] in known), None)
+            for known in _COLUMN_TITLES
+        )
+        if donor is None or recipient is None:
+            continue
+        if nodes.find(titles[donor]) is None or nodes.find(titles[recipient]) is None:
+            rate = next((column for column, title in enumerate(words) if "rate" in title), rate)
+            return separator, [donor, recipient] + ([] if rate is None else [rate]), len(titles)
+    return None
+
+
+def _fields(row: str, nodes: NodeNames) -> list[str]:
+    """The reading of the row that names the most nodes."""
+    readings = [split_fields(row, separator) for separator in _SEPARATORS[:-1] if separator in row]
+    # Where spaces divide the fields, they may also be part of the names.
+    words = split_fields(row.replace("\t", " "), " ")
+    has_rate = len(words) > 2 and (as_number(words[-1]) is not None or words[-1].lower() in _NO_RATE)
+    spaced = [
+        [" ".join(words[:cut]), " ".join(words[cut:end]), *words[end:]]
+        for end in [len(words) - 1] * has_rate + [len(words)]
+        for cut in range(1, min(end, 20))
+    ]
+
+    def known(fields: list[str]) -> int:
+        return sum(name == _EVERY_BRANCH or nodes.find(name) is not None for name in fields[:2])
+
+    if len(words) == 3 and known(words) == 2:
+        spaced.append(words)
+    return max(readings + spaced, key=known, default=words)
+
+
+def _add(entry: _Entry, found: dict[tuple[int, int], tuple[int, float | None]], source: NodeInput) -> None:
+    """An entry with fewer wildcards decides the rate of a pair."""
+    names = source.nodes.names
+    ends = [entry.donor, entry.recipient]
+    wild = [name == _EVERY_BRANCH and source.nodes.find(name) is None for name in ends]
+    donors, recipients = (
+        range(len(names)) if is_wild else [] if (end := source.branch(name, entry.line)) is None else [end]
+        for name, is_wild in zip(ends, wild, strict=True)
+    )
+    rate, wildcards = as_number(entry.rate), sum(wild)
+    if entry.rate.lower() not in _NO_RATE and (rate is None or not 0 <= rate < math.inf):
+        fix = "Give a number of at least 0, or leave it out to have it fitted."
+        source.refuse(f"{entry.rate[:40]!r} is not a rate", fix, entry.line)
+    elif not wildcards and donors and donors == recipients:
+        cause = f"{names[donors[0]]!r} is both the donor and the recipient"
+        source.refuse(cause, "Give two different branches.", entry.line)
+    elif len(donors) * len(recipients) > _MOST_PAIRS:
+        cause = f"the line stands for more than {_MOST_PAIRS} pairs, which is the limit"
+        source.refuse(cause, "Name the donor or the recipient.", entry.line)
+    else:
+        for pair in product(donors, recipients):
+            earlier = found.get(pair)
+            if earlier is not None and earlier[0] == wildcards and earlier[1] != rate:
+                cause = f"{names[pair[0]]!r} to {names[pair[1]]!r} is listed twice, with different rates"
+                source.refuse(cause, "Keep one.", entry.line)
+                return
+            if pair[0] != pair[1] and (earlier is None or wildcards < earlier[0]):
+                found[pair] = (wildcards, rate)
