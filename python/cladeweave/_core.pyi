@@ -80,13 +80,15 @@ def read_text(source: _Source) -> tuple[str, str]:
 
 def read_species_tree(source: _Source) -> tuple[SpeciesTree, str]: ...
 def read_families(
-    families: list[tuple[str, list[tuple[_Source, int | float]], GeneMap | _Source | bool]],
+    families: list[tuple[str, list[tuple[_Source, int | float]], GeneMap | _Source | bool, list[_Source]]],
     species: SpeciesTree | None,
     options: ReadOptions,
     threads: int,
     done: Callable[[int, FamilyReport], None],
 ) -> None:
-    """A family is a name, chains with their burn-ins, and a mapping (True: by gene name; False: none)."""
+    """A family is a name, chains with their burn-ins, a mapping (True: by gene name; False: none),
+    and lists of log-likelihoods (none, one for all chains, or one for each).
+    """
 
 # Simulation
 

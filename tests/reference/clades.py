@@ -3,6 +3,7 @@
 A split is a frozenset of two clades. A topology is a gene name or a frozenset of two topologies.
 """
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import combinations, product
@@ -20,26 +21,62 @@ class Clades:
     lengths: dict = field(default_factory=dict)
 
 
-def clades_of_trees(trees, *, rooted=False, weights=None):
-    """Counts the splits of binary trees, given as Newick text or nodes."""
+def clades_of_trees(trees, *, rooted=False, weights=None, mad=False, log_likelihoods=None):
+    """Counts the splits of binary trees, given as Newick text or nodes.
+
+    With `log_likelihoods`, a split goes by its best tree instead. With `mad`, what a tree gives to a root
+    split is multiplied by its `mad_factors`.
+    """
     trees = [as_tree(tree) for tree in trees]
     genes = frozenset(trees[0].leaf_names())
     counts = defaultdict(lambda: defaultdict(float))
     length_sums, length_weights = defaultdict(float), defaultdict(float)
-    for tree, weight in zip(trees, [1.0] * len(trees) if weights is None else weights, strict=True):
+    best = defaultdict(dict)  # clade -> split -> (log-likelihood, factor)
+    weights = [1.0] * len(trees) if weights is None else weights
+    for tree, weight, score in zip(trees, weights, log_likelihoods or [0.0] * len(trees), strict=True):
         assert sorted(tree.leaf_names()) == sorted(genes), "every tree must hold each gene once"
         splits, lengths = _read_rooted(tree) if rooted else _read_unrooted(tree, genes)
+        factors = mad_factors(tree) if mad else {}
         for clade, split in splits:
-            counts[clade][split] += weight
+            factor = factors.get(split, 1.0)
+            counts[clade][split] += weight * factor
+            best[clade][split] = max(best[clade].get(split, (score, factor)), (score, factor))
         for clade, length in lengths.items():
             length_sums[clade] += weight * length
             length_weights[clade] += weight
+
+    if log_likelihoods is not None:
+        for clade, scores in best.items():
+            top, _ = max(scores.values())
+            for split, (score, factor) in scores.items():
+                counts[clade][split] = max(1e-6, math.exp(score - top)) * factor
 
     splits = {frozenset([gene]): {} for gene in sorted(genes)}
     for clade in sorted(counts, key=len):
         total = sum(counts[clade].values())
         splits[clade] = {split: count / total for split, count in counts[clade].items()}
     return Clades(genes, splits, {clade: length_sums[clade] / length_weights[clade] for clade in length_sums})
+
+
+def mad_factors(tree):
+    """1 / (1 + V)^2 by root split. V sums the squared deviations from a clock of the pairs across it."""
+    tree = as_tree(tree)
+    genes = frozenset(tree.leaf_names())
+    _, lengths = _read_unrooted(tree, genes)
+
+    def distance(b, c):
+        return sum(length for side, length in lengths.items() if b in side and c not in side)
+
+    distances = {(b, c): distance(b, c) for b in genes for c in genes}
+    factors = {}
+    for side, width in lengths.items():
+        to_end = {b: sum(w for inner, w in lengths.items() if b in inner and inner < side) for b in side}
+        pairs = [(to_end[b], distances[b, c]) for b in side for c in genes - side]
+        rho = sum((d - 2 * near) / d**2 for near, d in pairs) / (2 * width * sum(d**-2 for _, d in pairs))
+        rho = min(max(rho, 0), 1)
+        deviation = sum((2 * (near + rho * width) / d - 1) ** 2 for near, d in pairs)
+        factors[frozenset([side, genes - side])] = 1 / (1 + deviation) ** 2
+    return factors
 
 
 def _genes_below(tree):

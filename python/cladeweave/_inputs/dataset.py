@@ -154,11 +154,9 @@ def _read_families(
         if spec.chains and len(burnins) != len(spec.chains):
             cause = f"--burnin has {len(burnins)} values, but the number of chains is {len(spec.chains)}"
             spec.problems.append(Problem(cause, "Give one value, or one for each chain.", spec.chains[0][0]))
-        elif spec.likelihoods or options.gene_roots == "mad":
-            spec.problems.append(Problem("likelihood weights and MAD roots are not available yet"))
         elif spec.chains:
             indices.append(index)
-            jobs.append((spec.name, list(zip(spec.chains, burnins, strict=True)), choice))
+            jobs.append((spec.name, list(zip(spec.chains, burnins, strict=True)), choice, spec.likelihoods))
     if not jobs:
         return reports
     with progress.stage("Reading gene trees", len(jobs)) as advance:

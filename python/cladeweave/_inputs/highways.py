@@ -21,8 +21,9 @@ Highway: TypeAlias = "tuple[int, int, float | None]"
 _ROLE = "highways"
 _EVERY_BRANCH = "*"
 _SEPARATORS = ["\t", ";", ",", " "]
-_COLUMN_TITLES = [("donor", "from", "source"), ("recipient", "to", "target", "destination"), ("rate",)]
-_NO_RATE = ("", "na", "nan", "none", "-")
+_DONOR_TITLES = ("donor", "from", "source")
+_RECIPIENT_TITLES = ("recipient", "to", "target", "destination")
+_NO_RATE = ("", "na", "none", "-")
 _MOST_PAIRS = 5_000_000
 
 
@@ -31,6 +32,20 @@ class _Entry(NamedTuple):
     donor: str
     recipient: str
     rate: str = ""
+
+
+class _Header(NamedTuple):
+    separator: str
+    columns: list[int]
+    """Of the donor, the recipient and any rate."""
+    width: int
+
+    def fields(self, row: str, nodes: NodeNames) -> list[str]:
+        # Without further columns, a row may add a rate or have spaces in its names.
+        if self.separator not in row or self.columns == list(range(self.width)):
+            return _fields(row, nodes)
+        cells = split_fields(row, self.separator)
+        return [cells[column] for column in self.columns if column < len(cells)]
 
 
 def read_highways(highways: HighwaysInput | None, nodes: NodeNames, findings: Findings) -> list[Highway]:
@@ -72,11 +87,7 @@ def _from_file(file: object, source: NodeInput) -> Iterator[_Entry]:
     if not rows:
         source.refuse("the file lists no highway", "Write 'donor,recipient' on each line.")
     for line, row in rows:
-        if header is None or header[0] not in row or (header[1] == [0, 1] and header[2] == 2):
-            fields = _fields(row.lstrip(" \t,;"), source.nodes)
-        else:
-            cells = split_fields(row, header[0])
-            fields = [cells[column] for column in header[1] if column < len(cells)]
+        fields = (_fields if header is None else header.fields)(row, source.nodes)
         if len(fields) in (2, 3):
             yield _Entry(line, *fields)
         else:
@@ -84,25 +95,25 @@ def _from_file(file: object, source: NodeInput) -> Iterator[_Entry]:
             source.refuse(f"cannot understand {row[:80]!r}", fix, line)
 
 
-def _header(row: str, nodes: NodeNames) -> tuple[str, list[int], int] | None:
-    """The separator, the columns of donor, recipient and any rate, and the number of columns."""
+def _header(row: str, nodes: NodeNames) -> _Header | None:
     for separator in _SEPARATORS:
         titles = split_fields(row, separator)
         words = [re.split(r"[\W_]+", title.lower()) for title in titles]
-        donor, recipient, rate = (
+        donor, recipient = (
             next((column for column, title in enumerate(words) if title[0] in known), None)
-            for known in _COLUMN_TITLES
+            for known in (_DONOR_TITLES, _RECIPIENT_TITLES)
         )
         if donor is None or recipient is None:
             continue
         if nodes.find(titles[donor]) is None or nodes.find(titles[recipient]) is None:
-            rate = next((column for column, title in enumerate(words) if "rate" in title), rate)
-            return separator, [donor, recipient] + ([] if rate is None else [rate]), len(titles)
+            rate = next((column for column, title in enumerate(words) if "rate" in title), None)
+            return _Header(separator, [donor, recipient] + ([] if rate is None else [rate]), len(titles))
     return None
 
 
 def _fields(row: str, nodes: NodeNames) -> list[str]:
     """The reading of the row that names the most nodes."""
+    row = row.lstrip(" \t,;")
     readings = [split_fields(row, separator) for separator in _SEPARATORS[:-1] if separator in row]
     # Where spaces divide the fields, they may also be part of the names.
     words = split_fields(row.replace("\t", " "), " ")

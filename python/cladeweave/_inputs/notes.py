@@ -25,6 +25,10 @@ _WARNINGS = {
         "--collapse-below is above 1 but no support is, so every branch with a support was collapsed in {}. "
         "Give the threshold in the units of the trees."
     ),
+    "PositiveLikelihoods": (
+        "Every log-likelihood is above 0 in {}. The highest is taken as the best, "
+        "so check that they are logarithms and have not lost their minus signs."
+    ),
     "PolytomySubset": (
         f"Polytomies are too large (above {_core.EXACT_POLYTOMY_DEGREE} branches) or too many to sum over "
         "every resolution in {}. A subset that follows the species tree was used."

@@ -19,6 +19,7 @@ Source: TypeAlias = "tuple[str, Path | bytes]"
 """What messages call it, and a file or its content."""
 
 _CLUTTER = ("thumbs.db", "desktop.ini", "icon\r")
+_SURROGATE = re.compile("[\ud800-\udfff]")
 _LARGEST_FOLDER_TO_SEARCH = 20_000
 
 
@@ -56,7 +57,8 @@ def problems_of(error: _core.Unreadable) -> list[Problem]:
 
 def printable(name: PathInput) -> str:
     """`name` as valid Unicode. Bytes of a file name that are not UTF-8 are taken as Latin-1."""
-    return re.sub("[\ud800-\udfff]", lambda match: chr(ord(match[0]) & 0xFF), os.fspath(name))
+    text = os.fspath(name)
+    return text if text.isascii() else _SURROGATE.sub(lambda match: chr(ord(match[0]) & 0xFF), text)
 
 
 def as_name(name: object) -> str:

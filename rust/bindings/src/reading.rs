@@ -130,9 +130,9 @@ enum PyMapSource<'py> {
     ByName(bool),
 }
 
-/// A name, chains with their burn-ins, and a mapping.
+/// A name, chains with their burn-ins, a mapping, and lists of log-likelihoods.
 #[derive(FromPyObject)]
-struct PyFamilySources<'py>(String, Vec<(PySource<'py>, PyBurnin)>, PyMapSource<'py>);
+struct PyFamilySources<'py>(String, Vec<(PySource<'py>, PyBurnin)>, PyMapSource<'py>, Vec<PySource<'py>>);
 
 impl PyFamilySources<'_> {
     fn convert(self) -> PyResult<FamilySources> {
@@ -152,6 +152,7 @@ impl PyFamilySources<'_> {
         Ok(FamilySources {
             name: self.0,
             chains: self.1.into_iter().map(chain).collect::<PyResult<_>>()?,
+            likelihoods: self.3.into_iter().map(PySource::convert).collect::<PyResult<_>>()?,
             map,
         })
     }
@@ -203,7 +204,12 @@ fn read_families(
     let families = families.into_iter().map(PyFamilySources::convert).collect::<PyResult<Vec<_>>>()?;
     let names = species.map(|species| SpeciesNames::new(Arc::clone(&species.0)));
     let rooting = if options.gene_roots == "given" { Rooting::Rooted } else { Rooting::Unrooted };
-    let sample = SampleOptions { thin: options.thin, rooting, collapse_below: options.collapse_below };
+    let sample = SampleOptions {
+        thin: options.thin,
+        rooting,
+        mad: options.gene_roots == "mad",
+        collapse_below: options.collapse_below,
+    };
     let size = |family: &FamilySources| family.chains.iter().map(|chain| chain.source.size()).sum();
     let costs: Vec<u64> = py.detach(|| families.iter().map(size).collect());
     let read = |index: usize, cancel: &Cancel| {

@@ -37,9 +37,19 @@ pub fn read_all(bytes: &[u8], variant: u8) -> bool {
     }
     let chain = Chain { source, burnin: if bit(0) { Burnin::Fraction(0.5) } else { Burnin::Trees(0) } };
     let map = if bit(1) { MapSource::GeneNames } else { MapSource::Shared(Arc::clone(&ANY_GENE)) };
-    let sources = FamilySources { name: "family".into(), chains: vec![chain; 1 + usize::from(bit(2))], map };
+    let sources = FamilySources {
+        name: "family".into(),
+        chains: vec![chain; 1 + usize::from(bit(2))],
+        likelihoods: Vec::new(),
+        map,
+    };
     let rooting = if bit(3) && bit(4) { Rooting::Rooted } else { Rooting::Unrooted };
-    let options = SampleOptions { thin: 1, rooting, collapse_below: bit(5).then_some(50.0) };
+    let options = SampleOptions {
+        thin: 1,
+        rooting,
+        mad: bit(6) && rooting == Rooting::Unrooted,
+        collapse_below: bit(5).then_some(50.0),
+    };
     let report = read_family(&sources, Some(&SPECIES), options, 1, &cancel).unwrap();
     assert_eq!(report.family.is_some(), report.problems.is_empty());
     assert!(report.problems.iter().all(|problem| problem.file.is_some() && !problem.cause.contains('\n')));

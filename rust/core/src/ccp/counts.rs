@@ -12,8 +12,11 @@ use rustc_hash::FxHashMap;
 use super::Rooting;
 use super::branches::{Branches, Side};
 use super::genes::{GeneSet, Genes};
-use crate::formats::{Problem, limits};
+use super::mad::root_factors;
+use super::weights::{Evidence, RootClaims};
+use crate::formats::{Problem, ReadError, limits};
 use crate::ids::GeneId;
+use crate::parallel::Cancel;
 use crate::tree::{ParsedNode, ParsedTree, joined_length};
 
 /// Not a gene's name, since none is empty.
@@ -22,7 +25,8 @@ const STEM: &str = "";
 /// A node of more than three arms.
 #[derive(Clone, Debug)]
 pub(super) struct Polytomy {
-    pub weight: f64,
+    /// The total of its trees' evidence.
+    pub total: f64,
     /// The leaves of a tree that has it, as written. Each arm is a run of them, which may wrap around.
     pub leaves: Arc<[GeneId]>,
     /// Where each arm's run starts.
@@ -56,6 +60,8 @@ struct Scratch {
     subtrees: Vec<usize>,
     /// The genes of the first 0, 1, 2... leaves. A subtree's are a difference, which waits for no look-up.
     running: Vec<GeneSet>,
+    /// The tree's branches, each with the node below it.
+    branches: Vec<(usize, Side)>,
 }
 
 /// The trees of one family so far. It knows nothing of species.
@@ -64,11 +70,17 @@ pub struct CladeCounts {
     pub(super) genes: Genes,
     pub(super) rooting: Rooting,
     pub(super) branches: Branches,
-    /// By their arms, in ascending order.
+    /// The total evidence of each, by its arms in ascending order.
     pub(super) nodes: FxHashMap<[Side; 3], f64>,
     pub(super) polytomies: FxHashMap<Vec<Side>, Polytomy>,
     /// Splits that were counted elsewhere and come without their nodes.
     pub(super) splits: Vec<SplitCount>,
+    /// Whether the totals are log-likelihoods rather than weights.
+    pub(super) scored: bool,
+    /// Whether root positions are weighted by their deviation from a clock.
+    pub(super) mad: bool,
+    /// Kept only if `has_root_claims`.
+    pub(super) roots: RootClaims,
     /// Whether leaves go by `SPECIES_NAME`, because only their NHX tags tell them apart.
     tagged: bool,
     scratch: Scratch,
@@ -86,6 +98,9 @@ impl CladeCounts {
             nodes: FxHashMap::default(),
             polytomies: FxHashMap::default(),
             splits: Vec::new(),
+            scored: false,
+            mad: false,
+            roots: RootClaims::default(),
             tagged: false,
             scratch: Scratch::default(),
         })
@@ -99,6 +114,15 @@ impl CladeCounts {
         })
     }
 
+    /// Weights the root positions of unrooted trees by their deviation from a clock, if `mad` is set.
+    pub fn with_mad(self, mad: bool) -> Self {
+        Self { mad, ..self }
+    }
+
+    pub(super) fn has_root_claims(&self) -> bool {
+        self.rooting == Rooting::Unrooted && (self.mad || self.scored)
+    }
+
     /// Sorted, and so in the order of their ids.
     pub fn genes(&self) -> &[String] {
         self.genes.names()
@@ -108,13 +132,16 @@ impl CladeCounts {
         (self.rooting == Rooting::Rooted).then(|| Side::of_leaf(self.genes().len()))
     }
 
-    /// Counts a tree, less its inner branches of support below `collapse_below`. `weight` is above zero.
+    /// Counts a tree, less its inner branches of support below `collapse_below`.
     pub fn add_tree(
         &mut self,
         tree: &ParsedTree,
-        weight: f64,
+        evidence: Evidence,
         collapse_below: Option<f64>,
-    ) -> Result<(), Problem> {
+        cancel: &Cancel,
+    ) -> Result<(), ReadError> {
+        self.scored = matches!(evidence, Evidence::LogLikelihood(_));
+        let weight = evidence.weight();
         let mut scratch = std::mem::take(&mut self.scratch);
         self.identify_leaves(tree, &mut scratch)?;
         if self.rooting == Rooting::Rooted {
@@ -128,10 +155,18 @@ impl CladeCounts {
                     self.branches.tally_mut(Side::of_leaf(leaf)).add(weight, length);
                 }
             }
-            _ => self.count_nodes(tree, weight, collapse_below, &mut scratch),
+            _ => {
+                let factors = self.mad.then(|| root_factors(tree, &scratch.leaves, cancel)).transpose()?;
+                self.count_nodes(tree, evidence, collapse_below, &mut scratch);
+                if self.has_root_claims() {
+                    for &(node, side) in &scratch.branches {
+                        self.roots.add(side, evidence, factors.as_ref().map_or(1.0, |factors| factors[node]));
+                    }
+                }
+            }
         }
         self.scratch = scratch;
-        self.check_size()
+        Ok(self.check_size()?)
     }
 
     pub(super) fn check_size(&self) -> Result<(), Problem> {
@@ -164,11 +199,12 @@ impl CladeCounts {
     fn count_nodes(
         &mut self,
         tree: &ParsedTree,
-        weight: f64,
+        evidence: Evidence,
         collapse_below: Option<f64>,
         scratch: &mut Scratch,
     ) {
-        let Scratch { leaves, dissolved, arms, subtrees, running, .. } = scratch;
+        let Scratch { leaves, dissolved, arms, subtrees, running, branches, .. } = scratch;
+        let weight = evidence.weight();
         let root = tree.nodes.len() - 1;
         dissolved.clear();
         match collapse_below {
@@ -179,6 +215,7 @@ impl CladeCounts {
         }
         let rejoined = (self.rooting == Rooting::Unrooted && tree.root().child_count == 2)
             .then(|| remove_root(tree, dissolved));
+        branches.clear();
         arms.clear();
         subtrees.clear();
         running.clear();
@@ -195,6 +232,7 @@ impl CladeCounts {
             if node.is_leaf() {
                 let side = Side::of_leaf(leaves[leaf_count as usize].index());
                 self.branches.tally_mut(side).add(weight, length);
+                branches.push((index, side));
                 subtrees.push(arms.len());
                 arms.push(Arm { side, first_leaf: leaf_count });
                 leaf_count += 1;
@@ -213,34 +251,36 @@ impl CladeCounts {
             };
             arms.extend(below.map(|side| Arm { side: side.opposite(), first_leaf: leaf_count }));
             match &mut arms[start..] {
-                [a, b, c] => self.add_node([a.side, b.side, c.side], weight),
+                [a, b, c] => self.add_node([a.side, b.side, c.side], evidence),
                 many => {
                     let leaves = shared_leaves.get_or_insert_with(|| Arc::from(&leaves[..]));
-                    self.add_polytomy(many, leaves, weight);
+                    self.add_polytomy(many, leaves, evidence);
                 }
             }
             arms.truncate(start);
             if let Some(side) = below {
                 self.branches.tally_mut(side).add(weight, length);
+                branches.push((index, side));
                 arms.push(Arm { side, first_leaf });
             }
         }
     }
 
     #[inline]
-    pub(super) fn add_node(&mut self, [a, b, c]: [Side; 3], weight: f64) {
+    pub(super) fn add_node(&mut self, [a, b, c]: [Side; 3], evidence: Evidence) {
         let (low, high) = (a.min(b), a.max(b));
         let arms = [low.min(c), c.clamp(low, high), high.max(c)];
-        *self.nodes.entry(arms).or_default() += weight;
+        evidence.add_to(self.nodes.entry(arms).or_insert(evidence.nothing()));
     }
 
-    fn add_polytomy(&mut self, arms: &mut [Arm], leaves: &Arc<[GeneId]>, weight: f64) {
+    fn add_polytomy(&mut self, arms: &mut [Arm], leaves: &Arc<[GeneId]>, evidence: Evidence) {
         arms.sort_unstable_by_key(|arm| self.branches.genes(arm.side));
         let new = || {
             let starts = arms.iter().map(|arm| arm.first_leaf).collect();
-            Polytomy { weight: 0.0, leaves: Arc::clone(leaves), starts }
+            Polytomy { total: evidence.nothing(), leaves: Arc::clone(leaves), starts }
         };
-        self.polytomies.entry(arms.iter().map(|arm| arm.side).collect()).or_insert_with(new).weight += weight;
+        let polytomy = self.polytomies.entry(arms.iter().map(|arm| arm.side).collect()).or_insert_with(new);
+        evidence.add_to(&mut polytomy.total);
     }
 }
 

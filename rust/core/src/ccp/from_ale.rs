@@ -4,6 +4,7 @@ use super::Rooting;
 use super::branches::Side;
 use super::counts::{CladeCounts, SplitCount};
 use super::genes::GeneSet;
+use super::weights::Evidence;
 use crate::formats::Problem;
 use crate::formats::ale::{Ale, damaged};
 
@@ -12,6 +13,10 @@ impl CladeCounts {
         if self.rooting == Rooting::Rooted {
             return Err(Problem::new("--gene-roots given needs rooted trees, but a .ale file has no roots")
                 .fix("Give the rooted trees themselves, or use --gene-roots uniform."));
+        }
+        if self.mad {
+            return Err(Problem::new("--gene-roots mad needs whole trees, but a .ale file has only counts")
+                .fix("Give the trees themselves, or use --gene-roots uniform."));
         }
         let mut names: Vec<String> = ale.genes.iter().map(|&name| name.to_owned()).collect();
         names.sort_unstable();
@@ -34,7 +39,7 @@ impl CladeCounts {
         self.add_ale_branches(ale, &sides);
         match leaves.len() {
             1 | 2 => {}
-            3 => self.add_node([0, 1, 2].map(Side::of_leaf), ale.trees),
+            3 => self.add_node([0, 1, 2].map(Side::of_leaf), Evidence::Weight(ale.trees)),
             _ => self.add_ale_splits(ale, &sides)?,
         }
         self.check_size()

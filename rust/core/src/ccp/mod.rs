@@ -6,10 +6,13 @@ mod from_ale;
 mod genes;
 mod graph;
 mod guide;
+mod mad;
 mod normalise;
 mod polytomy;
+mod weights;
 
 pub use counts::CladeCounts;
 pub use graph::{Clade, CladeGraph, Rooting, Split};
 pub use guide::Placement;
 pub use polytomy::{EXACT_DEGREE, Resolved};
+pub use weights::Evidence;

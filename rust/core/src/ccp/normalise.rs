@@ -4,6 +4,7 @@ use super::branches::Side;
 use super::counts::{CladeCounts, SplitCount};
 use super::guide::Placement;
 use super::polytomy::Resolved;
+use super::weights::likelihood_ratio;
 use super::{Clade, CladeGraph, Split};
 use crate::formats::ReadError;
 use crate::ids::CladeId;
@@ -52,11 +53,20 @@ impl CladeCounts {
         for &SplitCount { clade, sides, weight } in &self.splits {
             clades[ids[clade.index()].index()].splits.push(split(sides, weight));
         }
+        if self.scored {
+            for Clade { splits, .. } in &mut clades {
+                let best = splits.iter().map(|split| split.probability).fold(f64::NEG_INFINITY, f64::max);
+                splits
+                    .iter_mut()
+                    .for_each(|split| split.probability = likelihood_ratio(split.probability, best));
+            }
+        }
         let root = match self.stem() {
             _ if gene_count == 1 => CladeId(0),
             Some(stem) => ids[stem.opposite().index()],
             None => {
-                let weight = |side| self.branches.tally(side).weight;
+                let best = self.roots.best_log_likelihood();
+                let weight = |side| self.root_weight(side, best);
                 let branches = self.branches.sides().step_by(2).filter(|&side| weight(side) > 0.0);
                 let splits = match gene_count {
                     2 => vec![split([0, 1].map(Side::of_leaf), 1.0)],
@@ -73,6 +83,20 @@ impl CladeCounts {
         let rooting = self.rooting;
         drop(self);
         Ok((CladeGraph::new(gene_count, &clades, root, rooting), resolved))
+    }
+
+    /// `best` is the highest log-likelihood of any branch.
+    fn root_weight(&self, side: Side, best: f64) -> f64 {
+        if !self.has_root_claims() {
+            return self.branches.tally(side).weight;
+        }
+        let claim = self.roots.of(side);
+        match claim.best {
+            Some((score, factor)) => likelihood_ratio(score, best) * factor,
+            // The factors must not round a tiny weight to nothing.
+            None if self.branches.tally(side).weight > 0.0 => claim.weight().max(f64::MIN_POSITIVE),
+            None => 0.0,
+        }
     }
 
     /// Turns weights into probabilities, most probable first, with the smaller side of each split on the left.

@@ -8,6 +8,7 @@ use super::branches::Side;
 use super::counts::{CladeCounts, Polytomy};
 use super::genes::GeneSet;
 use super::guide::{Placement, divide, locate};
+use super::weights::Evidence;
 use crate::formats::ReadError;
 use crate::parallel::Cancel;
 
@@ -26,6 +27,14 @@ pub enum Resolved {
     BySubset,
 }
 
+/// What a polytomy passes on to its resolutions.
+#[derive(Clone, Copy, Debug)]
+struct Estate {
+    evidence: Evidence,
+    /// Of the new branches, as places for the root.
+    root_factor: f64,
+}
+
 impl CladeCounts {
     pub(super) fn resolve_polytomies(
         &mut self,
@@ -42,14 +51,17 @@ impl CladeCounts {
         };
         let exact = (LEAST_EXACT_DEGREE..=EXACT_DEGREE).rev().find(fits).unwrap_or(LEAST_EXACT_DEGREE);
         let mut resolved = if polytomies.is_empty() { Resolved::NoPolytomy } else { Resolved::Exactly };
-        for (arms, polytomy) in &polytomies {
+        let estates: Vec<Estate> =
+            polytomies.iter().map(|(arms, polytomy)| self.estate(arms, polytomy)).collect();
+        for ((arms, polytomy), estate) in polytomies.iter().zip(estates) {
             cancel.check()?;
             if arms.len() <= exact {
-                self.add_resolutions(arms, polytomy.weight);
+                self.add_resolutions(arms, estate);
             } else {
                 self.add_guided_resolutions(
                     arms,
                     polytomy,
+                    estate,
                     group_width(arms.len(), exact),
                     placement,
                     cancel,
@@ -61,12 +73,30 @@ impl CladeCounts {
         Ok(resolved)
     }
 
+    /// New branches have no lengths to judge a root by, so they take the geometric mean of the arms' factors.
+    fn estate(&self, arms: &[Side], polytomy: &Polytomy) -> Estate {
+        let factor = |&arm: &Side| {
+            let claim = self.roots.of(arm);
+            claim.best.map_or(claim.weight() / self.branches.tally(arm).weight, |(_, factor)| factor)
+        };
+        let mean_log = || arms.iter().map(factor).map(f64::ln).sum::<f64>() / arms.len() as f64;
+        let kind = if self.scored { Evidence::LogLikelihood } else { Evidence::Weight };
+        Estate { evidence: kind(polytomy.total), root_factor: if self.mad { mean_log().exp() } else { 1.0 } }
+    }
+
+    fn add_new_branch(&mut self, side: Side, evidence: Evidence, root_factor: f64) {
+        self.branches.tally_mut(side).add(evidence.weight(), f64::NAN);
+        if self.has_root_claims() {
+            self.roots.add(side, evidence, root_factor);
+        }
+    }
+
     /// Counts the inner branches and the nodes of all resolutions. Subsets of the arms are bit masks.
-    fn add_resolutions(&mut self, arms: &[Side], weight: f64) {
+    fn add_resolutions(&mut self, arms: &[Side], estate: Estate) {
         let all = (1_usize << arms.len()) - 1;
         let trees: Vec<f64> = (0..=arms.len()).map(rooted_tree_count).collect();
         let ways = |subset: usize| trees[subset.count_ones() as usize];
-        let share = weight / trees[arms.len() - 1];
+        let share = estate.evidence.divided(trees[arms.len() - 1]);
         let mut genes = vec![GeneSet::default(); all];
         let mut sides = vec![Side::default(); all];
         for subset in 1..all {
@@ -75,7 +105,11 @@ impl CladeCounts {
             sides[subset] = self.branches.side(genes[subset]);
             let rest = all ^ subset;
             if subset < rest && !subset.is_power_of_two() && !rest.is_power_of_two() {
-                self.branches.tally_mut(sides[subset]).add(share * ways(subset) * ways(rest), f64::NAN);
+                self.add_new_branch(
+                    sides[subset],
+                    share.times(ways(subset)).times(ways(rest)),
+                    estate.root_factor,
+                );
             }
         }
         // Each division into three once: a holds the first arm, and b is below c.
@@ -85,7 +119,10 @@ impl CladeCounts {
             while b > 0 {
                 let c = rest ^ b;
                 if b < c {
-                    self.add_node([sides[a], sides[b], sides[c]], share * ways(a) * ways(b) * ways(c));
+                    self.add_node(
+                        [sides[a], sides[b], sides[c]],
+                        share.times(ways(a)).times(ways(b)).times(ways(c)),
+                    );
                 }
                 b = (b - 1) & rest;
             }
@@ -97,6 +134,7 @@ impl CladeCounts {
         &mut self,
         arms: &[Side],
         polytomy: &Polytomy,
+        estate: Estate,
         width: usize,
         placement: Option<Placement>,
         cancel: &Cancel,
@@ -118,7 +156,7 @@ impl CladeCounts {
             }
         }
         let guides = divide(&places, width, upward.is_some(), placement);
-        let weight = polytomy.weight / guides.len() as f64;
+        let estate = Estate { evidence: estate.evidence.divided(guides.len() as f64), ..estate };
         for guide in guides {
             let mut sides = free.clone();
             for (index, group) in guide.iter().enumerate() {
@@ -130,11 +168,11 @@ impl CladeCounts {
                     let genes =
                         members.iter().fold(GeneSet::default(), |all, &arm| all + self.branches.genes(arm));
                     let side = self.branches.side(genes);
-                    self.branches.tally_mut(side).add(weight, f64::NAN);
+                    self.add_new_branch(side, estate.evidence, estate.root_factor);
                     sides.push(side);
                     members.push(side.opposite());
                 }
-                self.add_resolutions(&members, weight);
+                self.add_resolutions(&members, estate);
             }
         }
         Ok(())

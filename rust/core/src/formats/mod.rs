@@ -5,6 +5,7 @@ mod compression;
 mod decimal;
 mod encoding;
 pub mod gene_table;
+pub mod likelihoods;
 pub mod limits;
 pub mod newick;
 mod nexus;

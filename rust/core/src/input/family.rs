@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Chain, GeneMap, Note, Sample, SampleOptions, SpeciesNames};
+use super::{Chain, GeneMap, Likelihoods, Note, Sample, SampleOptions, SpeciesNames};
 use crate::ccp::{Placement, Resolved};
 use crate::family::Family;
-use crate::formats::{Problem, ReadError, Source, line_of};
+use crate::formats::{Problem, ReadError, Source, counted, likelihoods, line_of};
 use crate::ids::BranchId;
 use crate::parallel::{Cancel, Cancelled};
 
@@ -27,6 +27,8 @@ pub struct FamilySources {
     pub name: String,
     /// At least one.
     pub chains: Vec<Chain>,
+    /// Lists of the trees' log-likelihoods: none, one for all chains in turn, or one for each.
+    pub likelihoods: Vec<Source>,
     pub map: MapSource,
 }
 
@@ -40,7 +42,7 @@ pub struct FamilyReport {
     pub species: Option<usize>,
     pub trees: Option<usize>,
     pub notes: BTreeSet<Note>,
-    /// Covers the trees and the mapping.
+    /// Covers the trees, their likelihoods and the mapping.
     pub checksum: u64,
 }
 
@@ -122,16 +124,45 @@ impl Reading<'_> {
     fn read_chains(&mut self, options: SampleOptions) -> Result<(Sample, Option<usize>), Cancelled> {
         let mut sample = Sample::new(options);
         let mut first_line = None;
+        let mut lists = self.read_likelihoods()?;
         for (index, Chain { source, burnin }) in self.sources.chains.iter().enumerate() {
             let text = source.read_noting(&mut self.checksums, self.cancel);
             let Some(text) = self.note(text)? else { continue };
-            let added = sample.add_chain(&text.text, *burnin, self.cancel);
+            let list = if lists.len() == 1 { lists.first_mut() } else { lists.get_mut(index) };
+            let added = sample.add_chain(&text.text, *burnin, list, self.cancel);
             self.note(added.map_err(|error| error.in_file(&source.label)))?;
             if index == 0 {
                 first_line = sample.first_offset().map(|offset| line_of(&text.text, offset));
             }
         }
+        // The trees of a faulty chain were not all counted.
+        if self.report.problems.is_empty() {
+            self.report.problems.extend(lists.iter().filter_map(|list| list.check().err()));
+        }
         Ok((sample, first_line))
+    }
+
+    /// None at all if any is at fault, so that the trees can still be checked.
+    fn read_likelihoods(&mut self) -> Result<Vec<Likelihoods>, Cancelled> {
+        let FamilySources { chains, likelihoods: sources, .. } = self.sources;
+        let mut lists = Vec::new();
+        for source in sources {
+            let values = source
+                .read_noting(&mut self.checksums, self.cancel)
+                .and_then(|text| Ok(likelihoods::parse(&text.text)?))
+                .map_err(|error| error.in_file(&source.label));
+            lists.extend(self.note(values)?.map(|values| Likelihoods::new(&source.label, values)));
+        }
+        if sources.len() > 1 && sources.len() != chains.len() {
+            let cause = format!(
+                "there are {} files of likelihoods for {}",
+                sources.len(),
+                counted(chains.len(), "chain")
+            );
+            let problem = Problem::new(cause).fix("Give one file for all chains, or one for each.");
+            self.report.problems.push(problem.in_file(&sources[0].label));
+        }
+        Ok(if self.report.problems.is_empty() { lists } else { Vec::new() })
     }
 
     fn assign(&mut self, genes: &[String], names: &SpeciesNames) -> Result<Option<Vec<BranchId>>, ReadError> {

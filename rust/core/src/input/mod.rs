@@ -2,12 +2,14 @@
 
 mod family;
 mod gene_map;
+mod likelihoods;
 mod sample;
 mod species_names;
 mod species_tree;
 
 pub use family::{FamilyReport, FamilySources, MapSource, read_family};
 pub use gene_map::GeneMap;
+pub use likelihoods::Likelihoods;
 pub use sample::{Burnin, Chain, Note, Sample, SampleOptions};
 pub use species_names::SpeciesNames;
 pub use species_tree::parse_species_tree;

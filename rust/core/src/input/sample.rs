@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use crate::ccp::{CladeCounts, Rooting};
+use super::Likelihoods;
+use crate::ccp::{CladeCounts, Evidence, Rooting};
 use crate::formats::{Format, Problem, ReadError, Source, TreeList, ale, counted, sniff};
 use crate::parallel::Cancel;
 use crate::tree::ParsedTree;
@@ -25,6 +26,8 @@ pub struct SampleOptions {
     /// Of the trees after the burn-in, the first and then every `thin`th is used. At least 1.
     pub thin: usize,
     pub rooting: Rooting,
+    /// Whether to weight the root positions by their deviation from a clock. Only for unrooted trees.
+    pub mad: bool,
     pub collapse_below: Option<f64>,
 }
 
@@ -42,6 +45,8 @@ pub enum Note {
     SupportScale,
     Polytomies,
     PolytomySubset,
+    /// They may be negated log-likelihoods, or no logarithms at all.
+    PositiveLikelihoods,
 }
 
 #[derive(Clone, Debug)]
@@ -93,10 +98,22 @@ impl Sample {
         Some((self.counts?, self.notes))
     }
 
-    pub fn add_chain(&mut self, text: &str, burnin: Burnin, cancel: &Cancel) -> Result<(), ReadError> {
+    /// Either every chain of a sample has `likelihoods`, or none has.
+    pub fn add_chain(
+        &mut self,
+        text: &str,
+        burnin: Burnin,
+        likelihoods: Option<&mut Likelihoods>,
+        cancel: &Cancel,
+    ) -> Result<(), ReadError> {
         match sniff(text)? {
+            Format::Ale if likelihoods.is_some() => {
+                Err(Problem::new("likelihoods need whole trees, but a .ale file has only counts")
+                    .fix("Give the trees themselves, or leave out the likelihoods.")
+                    .into())
+            }
             Format::Ale => self.add_ale(text, burnin, cancel),
-            format => self.add_trees(text, format, burnin, cancel),
+            format => self.add_trees(text, format, burnin, likelihoods, cancel),
         }
     }
 
@@ -106,7 +123,7 @@ impl Sample {
             Some(counts) => counts,
             empty => {
                 let genes = ale.genes.iter().map(|&name| name.to_owned()).collect();
-                empty.insert(CladeCounts::new(genes, self.options.rooting)?)
+                empty.insert(CladeCounts::new(genes, self.options.rooting)?.with_mad(self.options.mad))
             }
         };
         counts.add_ale(&ale)?;
@@ -123,6 +140,7 @@ impl Sample {
         text: &str,
         format: Format,
         burnin: Burnin,
+        likelihoods: Option<&mut Likelihoods>,
         cancel: &Cancel,
     ) -> Result<(), ReadError> {
         let mut tree = ParsedTree::default();
@@ -145,9 +163,18 @@ impl Sample {
             let is_kept =
                 list.count() > dropped && (list.count() - dropped - 1).is_multiple_of(self.options.thin);
             if is_kept && weight > 0.0 {
-                self.add_tree(&tree, weight).map_err(|problem| problem.at(text, tree.offset))?;
+                let evidence = match &likelihoods {
+                    Some(likelihoods) => Evidence::LogLikelihood(likelihoods.of_tree(list.count() - 1)),
+                    None => Evidence::Weight(weight),
+                };
+                self.add_tree(&tree, evidence, cancel)
+                    .map_err(|error| error.map_problems(|problem| problem.at(text, tree.offset)))?;
                 used += 1;
             }
+        }
+        if let Some(likelihoods) = likelihoods {
+            likelihoods.end_chain(list.count(), list.was_cut_off());
+            self.notes.extend(likelihoods.are_all_positive().then_some(Note::PositiveLikelihoods));
         }
         if list.was_cut_off() {
             self.notes.insert(Note::CutOff);
@@ -170,7 +197,7 @@ impl Sample {
         Ok(())
     }
 
-    fn add_tree(&mut self, tree: &ParsedTree, weight: f64) -> Result<(), Problem> {
+    fn add_tree(&mut self, tree: &ParsedTree, evidence: Evidence, cancel: &Cancel) -> Result<(), ReadError> {
         let branches = &tree.nodes[..tree.nodes.len() - 1];
         let counts = match &mut self.counts {
             Some(counts) => counts,
@@ -181,7 +208,7 @@ impl Sample {
                 if inner > usize::from(tree.root().child_count == 2) {
                     self.notes.insert(Note::ZeroLengths);
                 }
-                empty.insert(CladeCounts::for_tree(tree, self.options.rooting)?)
+                empty.insert(CladeCounts::for_tree(tree, self.options.rooting)?.with_mad(self.options.mad))
             }
         };
         if branches.iter().any(|node| node.length < 0.0) {
@@ -192,6 +219,6 @@ impl Sample {
             self.highest_support =
                 Some(branches.iter().filter_map(|node| node.support()).fold(highest, f64::max));
         }
-        counts.add_tree(tree, weight, self.options.collapse_below)
+        counts.add_tree(tree, evidence, self.options.collapse_below, cancel)
     }
 }
