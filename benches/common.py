@@ -1,12 +1,9 @@
 """Data sets for the benchmarks: the user's own, or simulated ones."""
 
 import argparse
-import os
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
-
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import cladeweave
 

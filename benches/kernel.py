@@ -6,10 +6,9 @@ Times are the best of several runs, in nanoseconds per (clade + split) x species
 import os
 import time
 
-from common import data_sets
-
 import cladeweave
 from cladeweave import _core
+from common import data_sets
 
 RATES = {"d": 0.05, "t": 0.05, "l": 0.1}
 REPEATS = 9
@@ -38,12 +37,8 @@ def main():
             for simd in _core.simd_levels():
                 one, two = load(folder, simd, 1), load(folder, simd, 2)
                 cells = sum(one._analysis.costs.values())
-                value, gradient, shared = best_seconds(
-                    one.value, one.value_and_gradient, two.value_and_gradient
-                )
-                figures = (
-                    f"{1e9 * value / cells:.2f} | {1e9 * gradient / cells:.2f} | {gradient / shared:.2f}"
-                )
+                value, gradient, shared = best_seconds(one.value, one.value_and_gradient, two.value_and_gradient)
+                figures = f"{1e9 * value / cells:.2f} | {1e9 * gradient / cells:.2f} | {gradient / shared:.2f}"
                 print(f"| {folder.name} | {simd} | {figures} |", flush=True)
 
 

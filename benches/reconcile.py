@@ -18,9 +18,7 @@ def run(folder, threads):
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-m", "cladeweave", "reconcile", "samples", "-s", "species.nwk", "-o", out]
         started = time.perf_counter()
-        with subprocess.Popen(
-            [*command, "--threads", str(threads)], cwd=folder, stderr=subprocess.DEVNULL
-        ) as child:
+        with subprocess.Popen([*command, "--threads", str(threads)], cwd=folder, stderr=subprocess.DEVNULL) as child:
             _, status, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - started
         if status:

@@ -69,9 +69,7 @@ def simulated(name):
 
 
 def small_tree_probabilities(model):
-    return shape_probabilities(
-        model.species.leaves, 4, lambda tree: model.log_likelihood(*family(tree, rooted=True))
-    )
+    return shape_probabilities(model.species.leaves, 4, lambda tree: model.log_likelihood(*family(tree, rooted=True)))
 
 
 def test_newick_with_quotes_and_tags():
@@ -186,9 +184,7 @@ def test_expected_events_conserve_lineages():
 
 def test_expected_duplications_are_the_slope_in_their_weight():
     model, data, step = MODELS["extras"], family(*SAMPLE), 1e-5
-    low, high = (
-        replace(model, duplication_weight=2 * math.exp(h)).log_likelihood(*data) for h in (-step, step)
-    )
+    low, high = (replace(model, duplication_weight=2 * math.exp(h)).log_likelihood(*data) for h in (-step, step))
     expected = sum(posterior(model, *data).events["duplications"].values())
     assert expected == pytest.approx((high - low) / (2 * step), rel=1e-7)
 

@@ -99,9 +99,7 @@ def test_true_events_average_to_the_twins_expectations(variant):
     chosen = [name for name, shape in zip(result.gene_trees, shapes, strict=True) if shape in common]
     events, transfers = pd.DataFrame(result.events), pd.DataFrame(result.transfers)
     totals = events[events.family.isin(chosen)].groupby("branch")[list(twin.EVENTS)].sum().unstack().to_dict()
-    totals |= (
-        transfers[transfers.family.isin(chosen)].groupby(["donor", "recipient"])["count"].sum().to_dict()
-    )
+    totals |= transfers[transfers.family.isin(chosen)].groupby(["donor", "recipient"])["count"].sum().to_dict()
     for key, mean in expected.items():
         assert abs(totals.get(key, 0) - mean) <= 4.5 * math.sqrt(mean) + 2, key
 
@@ -112,9 +110,7 @@ def test_true_events_account_for_every_gene():
     sizes = pd.DataFrame(result.families).set_index("family")
     for name, rows in pd.DataFrame(result.events).groupby("family"):
         events = rows.set_index("branch")[list(twin.EVENTS)].reindex(species.branches, fill_value=0)
-        genes = Counter(
-            twin.species_by_prefix(twin.parse_newick(result.gene_trees[name]).leaf_names()).values()
-        )
+        genes = Counter(twin.species_by_prefix(twin.parse_newick(result.gene_trees[name]).leaf_names()).values())
         assert Counter(events.copies[species.leaves].to_dict()) == genes
         assert sizes.genes[name] == genes.total()
         assert sizes.species[name] == len(genes) >= 3
@@ -231,9 +227,7 @@ def test_bad_arguments_are_explained(arguments, message):
 def test_command_is_the_function(tmp_path):
     (tmp_path / "tree.nwk").write_text(FOUR)
     (tmp_path / "m.txt").write_text("B 0.5\n")
-    flags = (
-        "-s tree.nwk -o command --families 9 --branch-rates N2 l=1 --highway A C 0.5 --fraction-missing m.txt"
-    )
+    flags = "-s tree.nwk -o command --families 9 --branch-rates N2 l=1 --highway A C 0.5 --fraction-missing m.txt"
     assert run("simulate", *flags.split(), cwd=tmp_path).returncode == 0
     options = {"branch_rates": {"N2": "l=1"}, "highways": [("A", "C", 0.5)], "fraction_missing": {"B": 0.5}}
     simulate(FOUR, out=tmp_path / "function", families=9, **options)

@@ -10,11 +10,13 @@ __all__ = [
     "Check",
     "InputError",
     "Likelihood",
+    "ModelComparison",
     "Problem",
     "Reconciliation",
     "Simulation",
     "__version__",
     "check",
+    "compare_models",
     "reconcile",
     "simulate",
 ]
@@ -26,6 +28,8 @@ _LAZY: dict[str, str] = {
     "Likelihood": "_reconcile.likelihood",
     "Reconciliation": "_reconcile.result",
     "Simulation": "_simulation",
+    "ModelComparison": "_reconcile.compare",
+    "compare_models": "_reconcile.compare",
     "check": "_reconcile.check",
     "reconcile": "_reconcile.api",
     "simulate": "_simulate",
@@ -34,6 +38,7 @@ _LAZY: dict[str, str] = {
 if TYPE_CHECKING:
     from cladeweave._reconcile.api import reconcile
     from cladeweave._reconcile.check import Check, check
+    from cladeweave._reconcile.compare import ModelComparison, compare_models
     from cladeweave._reconcile.likelihood import Likelihood
     from cladeweave._reconcile.result import Reconciliation
     from cladeweave._simulate import simulate

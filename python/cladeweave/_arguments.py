@@ -21,13 +21,23 @@ SMALLEST_RATE, LARGEST_RATE = 1e-20, 1e6
 
 def whole_number(value: Any, option: str, least: int = 0, most: int = 2**63 - 1) -> int:
     try:
-        number = operator.index(value)
+        whole = operator.index(value)
     except TypeError:
         raise InputError(Problem(f"{option} must be a whole number, not {value!r}")) from None
-    if not least <= number <= most:
-        limit = f"at least {least}" if number < least else f"at most {most}"
-        raise InputError(Problem(f"{option} must be {limit}, not {number}"))
-    return number
+    if not least <= whole <= most:
+        limit = f"at least {least}" if whole < least else f"at most {most}"
+        raise InputError(Problem(f"{option} must be {limit}, not {whole}"))
+    return whole
+
+
+def number(value: Any, option: str, least: float, most: float) -> float:
+    try:
+        checked = float(value)
+    except (TypeError, ValueError):
+        checked = math.nan
+    if not least <= checked <= most:
+        raise InputError(Problem(f"{option} must be a number from {least:g} to {most:g}, not {value!r}"))
+    return checked + 0.0
 
 
 def one_of(value: Any, option: str, choices: Sequence[T]) -> T:
@@ -47,9 +57,7 @@ def byte_count(size: int | str, option: str) -> int:
         return whole_number(size, option, 1)
     match = re.fullmatch(r"(\d{1,12}\.?\d*)\s*([KMGT])(I?B)?", size.strip().upper())
     if match is None:
-        raise InputError(
-            Problem(f"{option} cannot be {size!r}", "Give a size with its unit, such as 500M or 4G")
-        )
+        raise InputError(Problem(f"{option} cannot be {size!r}", "Give a size with its unit, such as 500M or 4G"))
     return whole_number(int(float(match[1]) * 1024 ** ("KMGT".index(match[2]) + 1)), option, 1)
 
 

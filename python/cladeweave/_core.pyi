@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cladeweave._inputs import ReadOptions
+from cladeweave._reconcile.model import Floats, Model
 
 __version__: str
 
@@ -17,6 +18,12 @@ class SpeciesTree:
 
     @property
     def newick(self) -> str: ...
+    @property
+    def lengths(self) -> list[float | None]: ...
+    @property
+    def ranks(self) -> list[int]:
+        """The order of the speciations by the lengths. The leaves share the last rank."""
+    def with_ranks(self, ranks: list[int]) -> SpeciesTree: ...
     @property
     def names(self) -> list[str]: ...
     @property
@@ -146,20 +153,19 @@ class Evaluated:
     log_likelihoods: NDArray[np.float64]
     """By family, in the order asked for; NaN for one that failed."""
     gradient: NDArray[np.float64]
-    """By the log of each rate, summed over families. Shaped like the rates."""
+    """By the log of each entry of the model's vector, summed over families."""
     events: NDArray[np.float64]
-    """The expected events under each rate."""
+    """The expected events under each entry."""
     failures: list[tuple[int, str]]
     wide_families: int
 
 class Analysis:
-    """Families on one species tree. Rates have three columns, and one row or one for each branch."""
+    """Families on one species tree. `family_rates` has a row for each of `indices`, and replaces the model's."""
 
     def __init__(
         self,
         species: SpeciesTree,
         families: list[Family],
-        duplication_weight: float,
         fraction_missing: list[float],
         threads: int,
         memory_budget: int,
@@ -175,25 +181,38 @@ class Analysis:
     def evaluate(
         self,
         indices: list[int],
-        rates: NDArray[np.float64],
+        model: Model,
+        family_rates: Floats | None,
         with_gradient: bool,
         advance: Callable[[int], None],
     ) -> Evaluated: ...
-    def posteriors(self, index: int, rates: NDArray[np.float64]) -> list[tuple[int, int, int, float]]:
+    def posteriors(self, index: int, model: Model) -> list[tuple[int, int, int, float]]:
         """Each split as its clade, its two sides and its posterior. Sides come before wholes."""
-
-def fit_rates(
-    objective: Callable[[list[float]], tuple[float, _Rates, _Rates]], start: _Rates, free: Sequence[bool]
-) -> _Fit:
-    """`objective` gives the log-likelihood, its gradient by log rates, and the expected events."""
+    def pair_slopes(
+        self,
+        indices: list[int],
+        model: Model,
+        family_rates: Floats | None,
+        done: Callable[[int, tuple[Floats, Floats] | str], None],
+    ) -> None:
+        """Donor by recipient, the transfers seen and predicted for an ordinary recipient's share."""
+    def allowed_transfers(self, model: Model) -> NDArray[np.bool_]: ...
+    def coverage_sets(self, min_species: int) -> float:
+        """How many sets of species the conditioning on `min_species` goes through."""
 
 def fit_families(
     analysis: Analysis,
     indices: list[int],
-    start: _Rates,
+    model: Model,
+    earlier_rates: Floats | None,
     free: Sequence[bool],
+    prior: tuple[_Rates, _Rates],
     done: Callable[[int, _Fit | str], None],
-) -> None: ...
+) -> None:
+    """`prior` is the centres and the precisions of the log rates."""
+
+def draw_orders(analysis: Analysis, evidence: list[Floats], count: int, resample: bool, seed: int) -> list[list[int]]:
+    """Ranks by branch. Each family's rows are a donor's parent, a recipient, the count, and the cost."""
 
 class Reconciled:
     log_likelihood: float
@@ -204,15 +223,15 @@ class Reconciled:
     event_units: NDArray[np.int64]
     transfer_units: NDArray[np.int64]
     file_sizes: list[int]
-    texts: list[str] | None
+    texts: list[str]
 
 def reconcile(
     analysis: Analysis,
     indices: list[int],
-    rates: NDArray[np.float64],
-    rates_are_by_family: bool,
+    model: Model,
+    family_rates: Floats | None,
     settings: object,
-    target: list[list[Path]] | bool,
+    target: list[list[str]] | bool,
     done: Callable[[int, Reconciled | str], None],
 ) -> None:
     """`settings` has summary, samples and seed. `target` is each family's files, or True for texts."""

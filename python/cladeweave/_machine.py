@@ -24,10 +24,7 @@ def usable_cores() -> int:
 def free_memory() -> int | None:
     """Bytes that this process can still take without being killed, or None if the system does not tell."""
     limits = [
-        int(text)
-        for name in ("memory.max", "memory.limit_in_bytes")
-        for text in _cgroup_values(name)
-        if text.isdigit()
+        int(text) for name in ("memory.max", "memory.limit_in_bytes") for text in _cgroup_values(name) if text.isdigit()
     ]
     free = [limit - resident_memory() for limit in limits]
     available = _kilobytes("/proc/meminfo", "MemAvailable")
@@ -57,9 +54,7 @@ def _cgroup_values(name: str) -> Iterator[str]:
         _, controllers, path = line.split(":", 2)
         if controllers in ("", name.partition(".")[0]):
             group = Path(path.lstrip("/"))
-            yield from filter(
-                None, (_read(_CGROUPS / controllers / g / name) for g in (group, *group.parents))
-            )
+            yield from filter(None, (_read(_CGROUPS / controllers / g / name) for g in (group, *group.parents)))
 
 
 def _read(path: Path) -> str:

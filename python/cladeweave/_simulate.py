@@ -114,9 +114,7 @@ def simulate(
 def _species_tree(species: int | str | os.PathLike[str], seed: int) -> _core.SpeciesTree:
     if isinstance(species, str | os.PathLike):
         return load_species(species)
-    return load_species(
-        _core.yule_tree(whole_number(species, "the number of species", 2, _MOST_SPECIES), seed)
-    )
+    return load_species(_core.yule_tree(whole_number(species, "the number of species", 2, _MOST_SPECIES), seed))
 
 
 def _number_below(value: Any, option: str, limit: float) -> float:
@@ -132,14 +130,10 @@ def _number_below(value: Any, option: str, limit: float) -> float:
 
 def _check_names(given: Iterable[str], known: Iterable[str], option: str) -> None:
     if unknown := sorted(set(given) - set(known), key=str):
-        raise InputError(
-            Problem(f"{option} names {name!r}, which is no branch of the tree") for name in unknown
-        )
+        raise InputError(Problem(f"{option} names {name!r}, which is no branch of the tree") for name in unknown)
 
 
-def _rates_by_branch(
-    tree: _core.SpeciesTree, rates: Rates, changes: Mapping[str, Rates]
-) -> list[list[float]]:
+def _rates_by_branch(tree: _core.SpeciesTree, rates: Rates, changes: Mapping[str, Rates]) -> list[list[float]]:
     common = dict.fromkeys(RATE_KEYS, 0.0) | named_rates(rates, "--rates")
     _check_names(changes, tree.names, "--branch-rates")
     merged = (common | named_rates(changes.get(name), f"--branch-rates {name}") for name in tree.names)
@@ -173,10 +167,6 @@ def _check_gene_names(tree: _core.SpeciesTree, simulation: Simulation) -> None:
     leaves, events = set(tree.leaf_names), simulation.events
     for name in tree.leaf_names:
         match = re.fullmatch(r"(.+)_([1-9][0-9]{0,8})", name)
-        if (
-            match
-            and match[1] in leaves
-            and (events["copies"][events["branch"] == match[1]] >= int(match[2])).any()
-        ):
+        if match and match[1] in leaves and (events["copies"][events["branch"] == match[1]] >= int(match[2])).any():
             cause = f"a gene of species {match[1]!r} would get the name of species {name!r}"
             raise InputError(Problem(cause, "Rename one of the two species"))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import csv
+import io
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -31,3 +33,18 @@ def write_table(path: Path, table: Table) -> None:
             parts = [column[start : start + _ROWS_AT_ONCE] for column in table.values()]
             cells = [part.tolist() if part.dtype.kind in "OU" else part.astype(np.float64) for part in parts]
             stream.write(_core.format_rows(cells, len(parts[0])))
+
+
+def parse_table(text: str, number_types: Mapping[str, type]) -> Table:
+    """Read TSV that the core wrote. Columns that are not among `number_types` are text."""
+    header, *rows = csv.reader(io.StringIO(text, newline=""), delimiter="\t")
+    columns = {name: [row[place] for row in rows] for place, name in enumerate(header)}
+    return {
+        name: np.array(cells, number_types[name]) if name in number_types else text_column(map(_unguarded, cells))
+        for name, cells in columns.items()
+    }
+
+
+def _unguarded(cell: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running it."""
+    return cell[1:] if cell[:1] == "'" and cell[1:].lstrip()[:1] in tuple("=+-@") else cell

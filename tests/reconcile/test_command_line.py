@@ -178,9 +178,7 @@ def test_check_reports_all_bad_families_together(project):
     project.add("cut", "((a,b),(c")
     done = project.run(command="check")
     assert done.returncode == 3
-    assert all(
-        part in done.stderr for part in ("aligned.nwk", "alignment", "cut.nwk", "24 of 26", "2 failed")
-    )
+    assert all(part in done.stderr for part in ("aligned.nwk", "alignment", "cut.nwk", "24 of 26", "2 failed"))
     assert project.run("--strict", command="check").returncode == 2
 
 

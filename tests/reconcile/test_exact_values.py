@@ -33,15 +33,11 @@ def test_expected_events_and_transfers(case, simd, tmp_path):
     assert result.log_likelihood == pytest.approx(expected.log_likelihood, rel=1e-11, abs=1e-11)
 
     listed = [
-        e
-        for e in case.model.species.branches
-        if max(expected.events[k][e] for k in twin.EVENTS) >= cutoffs["events"]
+        e for e in case.model.species.branches if max(expected.events[k][e] for k in twin.EVENTS) >= cutoffs["events"]
     ]
     for event, means in expected.events.items():
         assert by_key(result.branches, event, "branch") == pytest.approx(means, abs=1e-8), event
-        assert by_key(result.events, event, "branch") == pytest.approx(
-            {e: means[e] for e in listed}, abs=1e-8
-        )
+        assert by_key(result.events, event, "branch") == pytest.approx({e: means[e] for e in listed}, abs=1e-8)
     for column in ("speciations", "duplications", "transfers", "losses"):
         means = expected.events["transfers_out" if column == "transfers" else column]
         assert result.families[column] == pytest.approx([sum(means.values())], abs=1e-8)
@@ -49,9 +45,7 @@ def test_expected_events_and_transfers(case, simd, tmp_path):
     totals = by_key(result.transfers, "expected_count", "donor", "recipient")
     assert dict.fromkeys(expected.transfers, 0.0) | totals == pytest.approx(expected.transfers, abs=1e-8)
     main = {pair: mean for pair, mean in expected.transfers.items() if mean >= cutoffs["family_transfers"]}
-    assert by_key(result.family_transfers, "expected_count", "donor", "recipient") == pytest.approx(
-        main, abs=1e-8
-    )
+    assert by_key(result.family_transfers, "expected_count", "donor", "recipient") == pytest.approx(main, abs=1e-8)
 
 
 @cache

@@ -15,7 +15,7 @@ STEP = 1e-4
 
 
 def uses_wide_numbers(likelihood, rates):
-    sums, _ = likelihood._analysis.evaluate([FAMILY], np.array([rates]), gradient=True)
+    sums, _ = likelihood._analysis.evaluate([FAMILY], likelihood._model(np.array(rates)), gradient=True)
     return sums.wide_families == 1
 
 
@@ -52,9 +52,7 @@ def test_a_family_of_2000_genes(simd, tmp_path):
         assert by_key(result.branches, event, "branch") == pytest.approx(means, rel=1e-8, abs=1e-8)
     direction, slope = large_family_slopes()
     likelihood = large.likelihood()
-    assert likelihood.value_and_gradient(large.rates(likelihood.branches))[1] @ direction == pytest.approx(
-        slope
-    )
+    assert likelihood.value_and_gradient(large.rates(likelihood.branches))[1] @ direction == pytest.approx(slope)
     histories = written_histories(tmp_path, large.clades.genes)
     best, sample = (twin.history_log_probability(large.model, each, large.gene_species) for each in histories)
     assert -math.inf < sample <= best
@@ -65,9 +63,7 @@ def test_an_unrooted_ladder_of_5000_genes_is_fitted_sampled_and_written(tmp_path
     result = cladeweave.reconcile({FAMILY: caterpillar(genes)}, FIVE, samples=1, out=tmp_path, threads=1)
     assert math.isfinite(result.log_likelihood)
     copies = by_key(result.branches, "copies", "branch")
-    assert [copies[leaf] for leaf in "ABCDE"] == pytest.approx(
-        [sum(g[0] == leaf for g in genes) for leaf in "ABCDE"]
-    )
+    assert [copies[leaf] for leaf in "ABCDE"] == pytest.approx([sum(g[0] == leaf for g in genes) for leaf in "ABCDE"])
     for name in ("reconciliations", "samples"):
         history = history_of_nhx((tmp_path / name / f"{FAMILY}.nhx").read_text())
         assert sum(node.event == "leaf" for node in history.nodes()) == len(genes)
@@ -79,9 +75,7 @@ def long_caterpillar():
     """The case, with the twin's log-likelihood and its slope in the log loss rate."""
     species, tree = caterpillar(names(500)), "(((S0_1,S0_2),S250_1),S499_1);"
     middle, higher = (case_of(species, tree, (1e-6, 0, 1e-6 * math.exp(h))) for h in (0, STEP))
-    low, high = (
-        twin.wide_log_likelihood(each.model, each.clades, each.gene_species) for each in (middle, higher)
-    )
+    low, high = (twin.wide_log_likelihood(each.model, each.clades, each.gene_species) for each in (middle, higher))
     return middle, low, (high - low) / STEP
 
 

@@ -27,9 +27,7 @@ def fit(drawn, **options):
 
 
 def twin_surface(drawn, names=None):
-    graphs = [
-        twin.clades_of_trees([drawn.gene_trees[name]], rooted=True) for name in names or drawn.gene_trees
-    ]
+    graphs = [twin.clades_of_trees([drawn.gene_trees[name]], rooted=True) for name in names or drawn.gene_trees]
 
     def value(rates):
         model = twin.Model(drawn.species_tree, **rates)
@@ -95,9 +93,7 @@ def test_fixed_rates_stay_and_the_others_reach_the_maximum_with_its_curvature(fi
     assert result.log_likelihood == pytest.approx(surface(result.rates), rel=1e-11)
     assert_local_maximum(surface, result.rates, free)
     errors = twin_standard_errors(surface, result.rates, free) if free else {}
-    assert result.standard_errors == pytest.approx(
-        dict.fromkeys(fix, math.nan) | errors, rel=2e-3, nan_ok=True
-    )
+    assert result.standard_errors == pytest.approx(dict.fromkeys(fix, math.nan) | errors, rel=2e-3, nan_ok=True)
     assert run_json(tmp_path)["rates"] == {
         name: {
             "value": result.rates[key],

@@ -76,9 +76,7 @@ def test_whole_histories_are_drawn_as_often_as_they_are_likely(name, simd, tmp_p
     keys = {text: unordered(history) for text, history in histories.items()}
     # Chosen from other draws than those that are counted.
     common = [text for text, _ in Counter(samples[:2000]).most_common(100)]
-    chances = {
-        keys[text]: math.exp(score(case, histories[text]) - case.expected.log_likelihood) for text in common
-    }
+    chances = {keys[text]: math.exp(score(case, histories[text]) - case.expected.log_likelihood) for text in common}
     assert twin.implausible_shapes(chances, [keys[text] for text in samples[2000:]]) == {}
 
 
@@ -91,8 +89,7 @@ def test_best_tree_has_the_least_expected_rf_distance_and_exact_supports(case, t
 
     parts = {tree: set(map(part, twin.topology_clades(tree).splits)) for tree in posteriors}
     distances = {
-        tree: sum(p * len(parts[tree] ^ parts[other]) for other, p in posteriors.items())
-        for tree in posteriors
+        tree: sum(p * len(parts[tree] ^ parts[other]) for other, p in posteriors.items()) for tree in posteriors
     }
     assert distances[twin.topology(best)] == pytest.approx(min(distances.values()), abs=1e-6)
 

@@ -27,7 +27,7 @@ def unbroken(project, **options):
 @posix_only
 @pytest.mark.parametrize(
     ("stage", "rates", "last_moment"),
-    [("evaluate", "global", 12), ("fit_each", "family", 44), ("reconcile_each", "global", 90)],
+    [("evaluate", "global", 9), ("fit_each", "family", 24), ("reconcile_each", "global", 90)],
 )
 def test_a_killed_run_goes_on_from_saved_work_to_identical_files(project, work, stage, rates, last_moment):
     expected = unbroken(project, rates=rates)
@@ -50,9 +50,7 @@ def test_a_killed_run_goes_on_from_saved_work_to_identical_files(project, work, 
 def test_a_run_that_is_killed_again_and_again_gets_to_its_end(project):
     rng, kills = random.Random(1), 0
     while not (project.out / "run.json").exists():
-        done = project.run_until(
-            "SIGKILL", "reconcile_each", rng.randrange(14, 34), "--threads", 1 + kills % 2
-        )
+        done = project.run_until("SIGKILL", "reconcile_each", rng.randrange(14, 34), "--threads", 1 + kills % 2)
         assert done.returncode in (0, -signal.SIGKILL)
         kills += done.returncode != 0
         assert kills < 30
@@ -74,9 +72,7 @@ def test_a_run_killed_while_it_finishes_reconciles_nothing_again(project, work, 
 
 
 @posix_only
-@pytest.mark.parametrize(
-    ("stage", "moment"), [("evaluate", 4), ("reconcile_each", 22), ("reconcile_each", 24)]
-)
+@pytest.mark.parametrize(("stage", "moment"), [("evaluate", 4), ("reconcile_each", 22), ("reconcile_each", 24)])
 def test_ctrl_c_saves_and_says_how_to_go_on(project, stage, moment):
     stopped = project.run_until("SIGINT", stage, moment)
     assert stopped.returncode == 1
@@ -98,7 +94,10 @@ def test_a_full_disk_gives_a_clear_error_and_the_run_goes_on_afterwards(project,
         "--samples", samples, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
     )
     assert full.returncode == 1
-    assert re.search(f"error: .*{victim}.*: File too large.*run the same command", full.stderr)
+    # The fit's log outgrows the state first.
+    assert re.search(
+        f"error: .*{victim.replace('state.json', 'fit.log')}.*: File too large.*run the same command", full.stderr
+    )
     assert not [*project.out.rglob("*.part"), *project.out.glob("run.json")]
     project.reconcile(samples=samples)
     assert files_of(project.out) == expected

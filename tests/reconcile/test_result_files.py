@@ -48,9 +48,7 @@ def finished(tmp_path_factory):
 
 
 def dendropy_trees(text):
-    return dendropy.TreeList.get(
-        data=text, schema="newick", preserve_underscores=True, extract_comment_metadata=True
-    )
+    return dendropy.TreeList.get(data=text, schema="newick", preserve_underscores=True, extract_comment_metadata=True)
 
 
 @pytest.mark.parametrize("name", COLUMNS)
@@ -81,12 +79,7 @@ def test_every_family_has_a_row_and_only_reconciled_ones_have_files(finished):
     assert {name for name in files_of(out) if not name.startswith("checkpoint/")} == {
         "species_tree.nwk",
         *(f"{name}.tsv" for name in COLUMNS),
-        *(
-            pattern.format(name)
-            for pattern in patterns
-            for name, row in rows.items()
-            if row["status"] == "ok"
-        ),
+        *(pattern.format(name) for pattern in patterns for name, row in rows.items() if row["status"] == "ok"),
     }
 
 
@@ -182,9 +175,7 @@ def test_files_are_identical_for_any_threads_and_from_write(project, rates):
         assert files_of(project.folder / f"threads-{threads}") == expected
     project.reconcile(rates=rates, out=None).write(project.folder / "written")
     assert files_of(project.folder / "written") == expected
-    written, direct = (
-        run_json(folder) | {"timings": None} for folder in (project.folder / "written", project.out)
-    )
+    written, direct = (run_json(folder) | {"timings": None} for folder in (project.folder / "written", project.out))
     assert written == direct
 
 

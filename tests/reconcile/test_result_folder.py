@@ -23,9 +23,7 @@ def fresh_files(project, **options):
     return files_of(project.folder / "fresh")
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"rates": "family"}, {"fix": "d=0.1,t=0.1,l=0.1", "samples": 0}], ids=str
-)
+@pytest.mark.parametrize("options", [{}, {"rates": "family"}, {"fix": "d=0.1,t=0.1,l=0.1", "samples": 0}], ids=str)
 def test_a_finished_run_is_left_alone(project, work, options):
     project.add("broken", "((")
     first = project.reconcile(**options)
@@ -108,9 +106,7 @@ def test_more_samples_reuse_the_fit(project, work, rates, before):
 @pytest.mark.parametrize("is_damaged", [False, True])
 def test_redo_removes_our_files_and_no_others(project, is_damaged):
     project.reconcile()
-    theirs = dict.fromkeys(
-        ("notes.txt", "gene_trees/edited.nwk", "samples/plot.pdf", "checkpoint/x"), b"mine"
-    )
+    theirs = dict.fromkeys(("notes.txt", "gene_trees/edited.nwk", "samples/plot.pdf", "checkpoint/x"), b"mine")
     for name, content in theirs.items():
         (project.out / name).write_bytes(content)
     if is_damaged:
@@ -182,8 +178,9 @@ DAMAGE = {
     "no options": changed(options=None),
     "no checksums": changed(checksums=[1]),
     "no stems": changed(families={"family_001": []}),
-    "two rates": changed_fit(shared=[[0.1, 0.1], [None] * 3, True]),
-    "negative rate": changed_fit(shared=[[0.1, -0.1, 0.1], [None] * 3, True]),
+    "two rates": changed_fit(rates=[[0.1, 0.1]]),
+    "negative rate": changed_fit(rates=[[0.1, -0.1, 0.1]]),
+    "unknown branch": changed_fit(highways=[[0, 99, 0.1]]),
     "unknown family": changed_fit(left_out={"other": "a reason"}),
 }
 

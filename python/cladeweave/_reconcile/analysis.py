@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterable
-from pathlib import Path
+from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from typing import TypeVar
-
-import numpy as np
-from numpy.typing import NDArray
 
 from cladeweave import _core
 from cladeweave._errors import InputError, Problem
 from cladeweave._inputs import SpeciesInput, TreesInput, load_dataset
 from cladeweave._machine import free_memory
 from cladeweave._progress import Advance, Progress
+from cladeweave._reconcile.fit.estimate import Estimate, FamilyFit
+from cladeweave._reconcile.model import Floats, Model
 from cladeweave._reconcile.settings import Settings
-from cladeweave._reconcile.state import Fit
+from cladeweave._reconcile.start import starting_model
 
 T = TypeVar("T")
 
@@ -27,9 +26,7 @@ _SHARE_FOR_TABLES = 0.8
 class Analysis:
     """Families go by name. One that fails is set aside in `failures`, and the rest go on."""
 
-    def __init__(
-        self, trees: TreesInput | None, species: SpeciesInput, settings: Settings, progress: Progress
-    ) -> None:
+    def __init__(self, trees: TreesInput | None, species: SpeciesInput, settings: Settings, progress: Progress) -> None:
         self.settings, self.progress = settings, progress
         self.dataset = load_dataset(
             trees,
@@ -37,26 +34,25 @@ class Analysis:
             mapping=settings.mapping,
             families_file=settings.families_file,
             fraction_missing=settings.fraction_missing,
+            likelihoods=settings.likelihoods,
+            rate_groups=settings.rate_groups,
+            highways=None if isinstance(settings.highways, bool) else settings.highways,
+            origination_weights=settings.origination if isinstance(settings.origination, Mapping) else None,
             options=settings.reading,
             strict=settings.strict,
             threads=settings.thread_count,
             progress=progress,
         )
-        self.families = {
-            family.name: family.data for family in self.dataset.families if family.data is not None
-        }
+        self.families = {family.name: family.data for family in self.dataset.families if family.data is not None}
         self.failures: dict[str, str] = {}
         self._names = list(self.families)
         self._indices = {name: index for index, name in enumerate(self._names)}
         free = free_memory()
-        self.memory_budget = settings.memory_limit or (
-            sys.maxsize if free is None else int(_SHARE_FOR_TABLES * free)
-        )
+        self.memory_budget = settings.memory_limit or (sys.maxsize if free is None else int(_SHARE_FOR_TABLES * free))
         try:
             self.core = _core.Analysis(
                 self.dataset.species,
                 list(self.families.values()),
-                settings.duplication_weight,
                 self.dataset.fraction_missing,
                 settings.thread_count,
                 self.memory_budget,
@@ -64,15 +60,28 @@ class Analysis:
         except ValueError as error:
             raise InputError(Problem(str(error))) from None
         self.costs = dict(zip(self._names, self.core.costs, strict=True))
+        self.start, warnings = starting_model(self.dataset, settings, self.core)
+        self.warnings = self.dataset.warnings + warnings
+
+    def under(self, settings: Settings) -> Analysis:
+        """The same families, failures included, with other options for the model."""
+        other = copy(self)
+        other.settings, (other.start, _) = settings, starting_model(self.dataset, settings, self.core)
+        return other
 
     def report_input(self) -> None:
         for problem in self.dataset.problems:
             self.progress.warn(f"set aside: {problem}")
-        for warning in self.dataset.warnings:
+        for warning in self.warnings:
             self.progress.warn(warning)
 
     def working(self) -> list[str]:
         return [name for name in self._names if name not in self.failures]
+
+    def failed_families(self) -> dict[str, str]:
+        """The reason for each family that failed, in reading or later."""
+        unread = {family.name: family.reason for family in self.dataset.families if family.status == "failed"}
+        return dict(sorted((unread | self.failures).items()))
 
     def cost(self, names: Iterable[str]) -> int:
         return sum(self.costs[name] for name in names)
@@ -92,39 +101,64 @@ class Analysis:
     def evaluate(
         self,
         names: list[str],
-        rates: NDArray[np.float64],
+        model: Model,
+        family_rates: Floats | None = None,
         *,
         gradient: bool,
         advance: Advance = lambda _: None,
     ) -> tuple[_core.Evaluated, dict[str, str]]:
         """The sums over `names`, and the reasons of those among them that failed."""
-        evaluated = self.core.evaluate(self._places(names), rates, gradient, advance)
+        evaluated = self.core.evaluate(self._places(names), model, family_rates, gradient, advance)
         return evaluated, {self._names[index]: reason for index, reason in sorted(evaluated.failures)}
 
-    def split_posteriors(self, name: str, rates: NDArray[np.float64]) -> list[tuple[int, int, int, float]]:
+    def split_posteriors(self, name: str, model: Model) -> list[tuple[int, int, int, float]]:
         try:
-            return self.core.posteriors(self._indices[name], rates)
+            return self.core.posteriors(self._indices[name], model)
         except ValueError as error:
             raise InputError(self.problem(name, str(error))) from None
 
-    def fit_each(self, names: list[str], done: Callable[[str, Fit], None], advance: Advance) -> None:
+    def pair_slopes_each(
+        self,
+        names: list[str],
+        model: Model,
+        family_rates: Floats | None,
+        done: Callable[[str, Floats, Floats], None],
+        advance: Advance,
+    ) -> None:
+        def screened(name: str, slopes: tuple[Floats, Floats]) -> None:
+            done(name, *slopes)
+
+        self.core.pair_slopes(self._places(names), model, family_rates, self._receiver(screened, advance))
+
+    def fit_each(
+        self,
+        names: list[str],
+        model: Model,
+        earlier_rates: Floats | None,
+        prior: tuple[list[float], list[float]],
+        done: Callable[[str, FamilyFit], None],
+        advance: Advance,
+    ) -> None:
         def fitted(name: str, fields: tuple[list[float], list[float], bool]) -> None:
-            done(name, Fit(*fields))
+            done(name, FamilyFit(*fields))
 
         receive = self._receiver(fitted, advance)
-        _core.fit_families(self.core, self._places(names), self.settings.start, self.settings.free, receive)
+        _core.fit_families(self.core, self._places(names), model, earlier_rates, self.settings.free, prior, receive)
 
     def reconcile_each(
         self,
         names: list[str],
-        rates: NDArray[np.float64],
-        target: list[list[Path]] | bool,
+        estimate: Estimate,
+        target: list[list[str]] | bool,
         done: Callable[[str, _core.Reconciled], None],
         advance: Advance = lambda _: None,
     ) -> None:
-        """With rates by family, `rates` has a row for each of `names`."""
-        by_family, receive = self.settings.rates == "family", self._receiver(done, advance)
-        _core.reconcile(self.core, self._places(names), rates, by_family, self.settings, target, receive)
+        places, rates, receive = (
+            self._places(names),
+            estimate.family_rates(names),
+            self._receiver(done, advance),
+        )
+        _core.reconcile(self.core, places, estimate.model, rates, self.settings, target, receive)
 
     def _places(self, names: list[str]) -> list[int]:
         return [self._indices[name] for name in names]

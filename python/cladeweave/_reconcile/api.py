@@ -7,13 +7,20 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Literal
 
-from cladeweave._inputs import MappingInput, MissingInput, SpeciesInput, TreesInput
+from cladeweave._inputs import (
+    HighwaysInput,
+    LikelihoodsInput,
+    MappingInput,
+    MissingInput,
+    RateGroupsInput,
+    SpeciesInput,
+    TreesInput,
+)
 from cladeweave._progress import choose_progress
 from cladeweave._reconcile.analysis import Analysis
 from cladeweave._reconcile.result import Reconciliation, reconcile_into
 from cladeweave._reconcile.run import Run
 from cladeweave._reconcile.settings import Settings
-from cladeweave._reconcile.state import FitState
 
 
 def reconcile(
@@ -24,18 +31,32 @@ def reconcile(
     mapping: MappingInput | None = None,
     families_file: str | PathLike[str] | None = None,
     fraction_missing: MissingInput | None = None,
+    likelihoods: LikelihoodsInput | None = None,
     burnin: int | float | Sequence[int | float] = 0,
     thin: int = 1,
-    gene_roots: Literal["uniform", "given"] = "uniform",
+    gene_roots: Literal["uniform", "given", "mad"] = "uniform",
     collapse_below: float | None = None,
     min_species: int = 1,
+    trim_largest: float = 0.0,
+    max_clade_ratio: float | None = None,
     strict: bool = False,
     model: Literal["DTL", "DL"] = "DTL",
-    rates: Literal["global", "family"] = "global",
+    rates: Literal["global", "family", "branch"] | RateGroupsInput = "global",
+    rate_prior: float | Literal["auto"] | None = None,
     fix: str | Mapping[str, float] | None = None,
+    gamma_categories: int = 1,
+    gamma_shape: float | None = None,
+    origination: Literal["uniform", "root", "lca", "fit"] | Mapping[str, float] = "uniform",
+    transfers: Literal["undated", "dated", "any"] = "undated",
+    infer_order: bool = False,
+    highways: bool | HighwaysInput = False,
+    max_highways: int = 20,
+    prune_species_tree: bool = False,
+    conditioning: Literal["min-species", "survival"] = "min-species",
     duplication_weight: Literal[1, 2] = 2,
     summary: Literal["rf", "max"] = "rf",
     samples: int = 100,
+    orthologs: bool = False,
     seed: int = 1,
     threads: int | None = None,
     max_memory: int | str | None = None,
@@ -52,18 +73,38 @@ def reconcile(
         mapping: Each gene's species: a file, a folder or a mapping. By default its name tells.
         families_file: A families file as AleRax and GeneRax take it, in place of `trees`.
         fraction_missing: The share of each genome that was not observed: a file or a mapping.
+        likelihoods: The log-likelihood of each input tree, to weight them by: a folder, file or mapping.
         burnin: Trees to drop from the start of each file: a count, a fraction, or one of these per chain.
         thin: Keep one tree in this many.
-        gene_roots: "uniform" ignores the gene trees' roots, and "given" keeps them.
+        gene_roots: "uniform" ignores the gene trees' roots, "given" keeps them, and "mad" weights each
+            possible root by minimal ancestor deviation.
         collapse_below: Treat gene tree branches with less support as unresolved.
         min_species: Skip families with fewer species.
+        trim_largest: Skip this share of the families, those with the most clades.
+        max_clade_ratio: Skip families with more clades than this for each branch of their tree.
         strict: Stop at a bad family, where by default it is set aside.
         model: "DTL", or "DL" for no transfers.
-        rates: "global" for rates that all families share, or "family".
+        rates: "global", "family", "branch", or the clades that have their own: a file, or a mapping from
+            each clade's top node to letters of "DTLO".
+        rate_prior: How strongly rates are shrunk toward each other, as a precision on the log scale; "auto"
+            to let the data choose; 0 for plain maximum likelihood. By default "auto" for "branch", else 0.
         fix: Rates that are not fitted, as `{"d": 0.2, "l": 0.3}` or "d=0.2,l=0.3".
+        gamma_categories: Above 1, families fall into this many classes of overall speed.
+        gamma_shape: The shape of their distribution, if it is not to be fitted.
+        origination: Where families arise: on any branch ("uniform"), at the "root", at their species' last
+            common ancestor ("lca"), by a "fit" for each branch, or by given weights for nodes.
+        transfers: Who can receive: all but the donor's ancestors ("undated"), only branches that end after
+            the donor starts ("dated"), or "any" other branch.
+        infer_order: With "dated", infer the order of the speciations rather than read it from the tree.
+        highways: True to search all pairs of branches for highways of transfers; or a file or list of
+            candidates as (donor, recipient), and of fixed highways as (donor, recipient, rate).
+        max_highways: The search stops at this many.
+        prune_species_tree: Each family sees only the part of the species tree that spans its species.
+        conditioning: "min-species" corrects the likelihood for that filter where it can; "survival" does not.
         duplication_weight: 2 is the process itself; 1 gives the published equations of ALE and AleRax.
         summary: The best tree is that of least expected RF distance ("rf") or the most likely ("max").
         samples: Histories to draw for each family.
+        orthologs: Also report how every two genes are related, and orthogroups.
         seed: The same seed gives the same samples, with any number of threads.
         threads: By default, the cores that this process may use.
         max_memory: A limit on the tables, in bytes or as "4G". By default, most of the free memory.
@@ -79,11 +120,10 @@ def reconcile(
     analysis.report_input()
     seconds = {"reading": time.perf_counter() - started}
     if out is None:
-        run = Run(analysis, FitState(), seconds=seconds)
-        run.compute()
-        result = Reconciliation(run)
+        run = Run(analysis, seconds=seconds)
+        result = Reconciliation(run, run.compute())
     else:
         result = reconcile_into(out, analysis, redo=redo, known_fit=None, seconds=seconds)
-    for warning in result.warnings[len(analysis.dataset.warnings) :]:
+    for warning in result.warnings[len(analysis.warnings) :]:
         analysis.progress.warn(warning)
     return result

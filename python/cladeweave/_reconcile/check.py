@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -14,7 +16,7 @@ from cladeweave._inputs.sources import as_path
 from cladeweave._machine import resident_memory
 from cladeweave._progress import choose_progress, counted, duration
 from cladeweave._reconcile.analysis import Analysis
-from cladeweave._reconcile.fitting import USUAL_PASSES
+from cladeweave._reconcile.fit.plan import usual_passes
 from cladeweave._reconcile.settings import Settings
 from cladeweave._reconcile.tables import status_table
 from cladeweave._tables import Table, write_table
@@ -22,7 +24,6 @@ from cladeweave._tables import Table, write_table
 # The work that is timed, in (clades + splits) x branches: about a tenth of a second.
 _PROBE_COST = 3e7
 # Measured on the benchmark sets, in gradient passes.
-_PASSES_TO_FIT_A_FAMILY = 20
 _PASSES_TO_RECONCILE = 3
 # Drawing and writing one gene of one sample, in (clades + splits) x branches of a gradient pass.
 _COST_OF_A_SAMPLED_GENE = 120
@@ -48,18 +49,14 @@ class Check:
         self.problems: list[Problem] = list(analysis.dataset.problems)
         for name, size in table_bytes.items():
             if size > analysis.memory_budget:
-                reason = (
-                    f"its tables need {_size(size)}, and only {_size(analysis.memory_budget)} may be used"
-                )
+                reason = f"its tables need {_size(size)}, and only {_size(analysis.memory_budget)} may be used"
                 analysis.set_aside(name, f"{reason}. Raise --max-memory, or thin its trees with --thin")
                 self.problems.append(analysis.problem(name, analysis.failures[name]))
-        self.warnings: list[str] = analysis.dataset.warnings
+        self.warnings: list[str] = analysis.warnings
         self.families: Table = status_table(analysis)
         clades = {name: family.clade_count for name, family in analysis.families.items()}
         for column, values in (("clades", clades), ("table_bytes", table_bytes)):
-            self.families[column] = np.array(
-                [values.get(name) for name in self.families["family"]], np.float64
-            )
+            self.families[column] = np.array([values.get(name) for name in self.families["family"]], np.float64)
 
         names, settings = analysis.working(), analysis.settings
         genes = sum(analysis.families[name].gene_count for name in names)
@@ -90,9 +87,7 @@ class Check:
         )
 
 
-def check(
-    trees: TreesInput | None, species: SpeciesInput, *, progress: bool = False, **options: Any
-) -> Check:
+def check(trees: TreesInput | None, species: SpeciesInput, *, progress: bool = False, **options: Any) -> Check:
     """Check the inputs of `reconcile`, and estimate its memory and time.
 
     Takes the options of `reconcile`, except `out` and `redo`.
@@ -114,20 +109,21 @@ def _computing_seconds(analysis: Analysis) -> float:
     small = names[: max(int(np.searchsorted(costs, _PROBE_COST)), 1)]
     probe = small[:: max(round(analysis.cost(small) / _PROBE_COST), 1)]
     started = time.perf_counter()
-    analysis.evaluate(probe, np.array([settings.start]), gradient=True)
+    analysis.evaluate([], analysis.start, gradient=True)
+    # What a pass costs before any family, which the conditioning on --min-species can make large.
+    overhead, started = time.perf_counter() - started, time.perf_counter()
+    analysis.evaluate(probe, replace(analysis.start, min_species=1), gradient=True)
     elapsed = time.perf_counter() - started
     analysis.core.release_memory()
 
-    def span(costs: list[int]) -> float:
+    def span(costs: Sequence[float]) -> float:
         """The work of the busiest thread."""
         return max(sum(costs) / settings.thread_count, max(costs))
 
-    passes = _PASSES_TO_RECONCILE
-    if any(settings.free):
-        passes += _PASSES_TO_FIT_A_FAMILY if settings.rates == "family" else USUAL_PASSES
+    passes = _PASSES_TO_RECONCILE + usual_passes(analysis)
     sampling = _COST_OF_A_SAMPLED_GENE * settings.samples
     work = [passes * analysis.costs[name] + sampling * analysis.families[name].gene_count for name in names]
-    return elapsed * span(work) / span([analysis.costs[name] for name in probe])
+    return passes * overhead + elapsed * span(work) / span([analysis.costs[name] for name in probe])
 
 
 def _size(count: int) -> str:

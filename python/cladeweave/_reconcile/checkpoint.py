@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import json
-import math
 import time
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cladeweave._arguments import rate_value
 from cladeweave._errors import InputError, Problem
 from cladeweave._files import atomic_file, write_text
-from cladeweave._reconcile.state import Evaluation, FamilyResult, Fit, FitState, Reconciliations, Totals
+from cladeweave._reconcile.analysis import Analysis
+from cladeweave._reconcile.fit.estimate import Estimate
+from cladeweave._reconcile.fit.journal import Journal
+from cladeweave._reconcile.state import FamilyResult, Reconciliations, Totals
 
 FORMAT = 1
 
@@ -46,11 +49,18 @@ class Identity:
     """Name -> its checksum and its file stem."""
 
 
+@dataclass(frozen=True)
+class FinishedFit:
+    estimate: Estimate
+    left_out: dict[str, str]
+    """The families that failed in it, with their reasons."""
+
+
 class Checkpoint:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._state_file, self._head_file = folder / "state.json", folder / "reconciled.npz"
-        self._saved_state = ""
+        self._journal_file = folder / "fit.log"
         self._part_count = self._saved_family_count = 0
         self._started = self._last_save = time.monotonic()
 
@@ -60,19 +70,41 @@ class Checkpoint:
     def has_reconciliations(self) -> bool:
         return self._head_file.exists()
 
-    def load_state(self) -> tuple[Identity, FitState] | None:
-        """The run that the folder holds, if any."""
-        if not self.exists():
-            return None
+    def has_fit(self) -> bool:
+        """Whether any work of a fit is saved, finished or not."""
+        with self._state() as stored:
+            return self._journal_file.exists() or bool(stored["fit"] and stored["fit"]["parameter_count"])
+
+    def load_identity(self) -> Identity:
+        with self._state() as stored:
+            families = {name: [str(checksum), str(stem)] for name, (checksum, stem) in stored["families"].items()}
+            options = {**stored["options"], "samples": int(stored["options"]["samples"])}
+            return Identity(options, {**stored["checksums"]}, families)
+
+    def load_fit(self, analysis: Analysis) -> FinishedFit | None:
+        with self._state() as stored:
+            if stored["fit"] is None:
+                return None
+            estimate = Estimate.from_stored(stored["fit"], analysis.start, len(analysis.dataset.species.parents))
+            left_out, names = {**stored["fit"]["left_out"]}, analysis.families.keys()
+            if not left_out.keys() <= names or (estimate.by_family and {*estimate.by_family, *left_out} != names):
+                raise ValueError("the fit is of other families")
+            return FinishedFit(estimate, left_out)
+
+    def journal(self) -> Journal:
+        return Journal(self._journal_file)
+
+    def forget_journal(self) -> None:
+        self._journal_file.unlink(missing_ok=True)
+
+    @contextmanager
+    def _state(self) -> Iterator[dict[str, Any]]:
+        """Yield the stored state. What goes wrong in reading it becomes an `InputError`."""
         try:
-            text = self._state_file.read_text(encoding="utf-8")
-            stored = json.loads(text)
+            stored = json.loads(self._state_file.read_text(encoding="utf-8"))
             if stored["format"] <= FORMAT:
-                identity, fit = _identity(stored), _fit_state(stored["fit"])
-                if not {*fit.left_out, *fit.by_family} <= identity.families.keys():
-                    raise ValueError("the fit is of other families")
-                self._saved_state = text
-                return identity, fit
+                yield stored
+                return
             cause, fix = "a newer cladeweave wrote this checkpoint", "Upgrade, or start afresh with --redo"
         except _DAMAGE:
             cause, fix = "the checkpoint is damaged", "Start afresh with --redo"
@@ -86,9 +118,7 @@ class Checkpoint:
             head = _read_arrays(self._head_file)
             parts = [_read_arrays(self._part_file(number)) for number in range(int(head["part_count"]))]
             results = [result for arrays in (*parts, head) for result in _unpack(arrays)]
-            reconciliations.restore(
-                results, Totals(len(results), head["event_totals"], head["transfer_totals"])
-            )
+            reconciliations.restore(results, Totals(len(results), head["event_totals"], head["transfer_totals"]))
         except _DAMAGE:
             self.forget_reconciliations()
             return False
@@ -101,21 +131,15 @@ class Checkpoint:
 
     def is_due(self) -> bool:
         now = time.monotonic()
-        return now - self._last_save >= max(
-            _LEAST_SECONDS_BETWEEN_SAVES, _SHARE_AT_RISK * (now - self._started)
-        )
+        return now - self._last_save >= max(_LEAST_SECONDS_BETWEEN_SAVES, _SHARE_AT_RISK * (now - self._started))
 
-    def save_state(self, identity: Identity, fit: FitState) -> None:
-        stored_fit = {
-            "shared": fit.shared and _stored_fit(fit.shared),
-            "evaluations": fit.evaluations,
-            "left_out": fit.left_out,
-            "by_family": {name: _stored_fit(own) for name, own in fit.by_family.items()},
-        }
+    def save_state(self, identity: Identity, fit: FinishedFit | None) -> None:
+        stored_fit = fit and {**fit.estimate.stored(), "left_out": fit.left_out}
         text = json.dumps({"format": FORMAT, **vars(identity), "fit": stored_fit}, sort_keys=True) + "\n"
-        if text != self._saved_state:
+        if not self.exists() or self._state_file.read_bytes() != text.encode():
             write_text(self._state_file, text, durable=True)
-            self._saved_state = text
+        if fit is not None:
+            self.forget_journal()
         self._last_save = time.monotonic()
 
     def save_progress(self, reconciliations: Reconciliations) -> None:
@@ -129,49 +153,16 @@ class Checkpoint:
 
     def save_finished(self, reconciliations: Reconciliations) -> None:
         """Merge the parts into the head, in an order that does not depend on how the run went."""
-        self._write_head(
-            reconciliations.totals, 0, sorted(reconciliations.results, key=lambda result: result.name)
-        )
+        self._write_head(reconciliations.totals, 0, sorted(reconciliations.results, key=lambda result: result.name))
         for leftover in (*self.folder.glob("part-*.npz"), *self.folder.glob(".*.part")):
             leftover.unlink()
 
     def _write_head(self, totals: Totals, part_count: int, results: list[FamilyResult]) -> None:
         sums = {"event_totals": totals.events, "transfer_totals": totals.transfers}
-        _write_arrays(
-            self._head_file, {"part_count": np.array(part_count, np.int64), **sums, **_pack(results)}
-        )
+        _write_arrays(self._head_file, {"part_count": np.array(part_count, np.int64), **sums, **_pack(results)})
 
     def _part_file(self, number: int) -> Path:
         return self.folder / f"part-{number}.npz"
-
-
-def _stored_fit(fit: Fit) -> list[Any]:
-    return [fit.rates, [None if math.isnan(error) else error for error in fit.standard_errors], fit.converged]
-
-
-def _identity(stored: dict[str, Any]) -> Identity:
-    families = {name: [str(checksum), str(stem)] for name, (checksum, stem) in stored["families"].items()}
-    options = {**stored["options"], "samples": int(stored["options"]["samples"])}
-    return Identity(options, {**stored["checksums"]}, families)
-
-
-def _fit_state(stored: dict[str, Any]) -> FitState:
-    def triple(numbers: list[float | None]) -> list[float]:
-        first, second, third = (math.nan if number is None else float(number) for number in numbers)
-        return [first, second, third]
-
-    def fit(rates: list[float | None], errors: list[float | None], converged: bool) -> Fit:
-        return Fit([rate_value(rate, "a rate") for rate in triple(rates)], triple(errors), converged)
-
-    return FitState(
-        shared=None if stored["shared"] is None else fit(*stored["shared"]),
-        evaluations=[
-            Evaluation(triple(rates), float(value), triple(gradient), triple(events))
-            for rates, value, gradient, events in stored["evaluations"]
-        ],
-        left_out={**stored["left_out"]},
-        by_family={name: fit(*fields) for name, fields in stored["by_family"].items()},
-    )
 
 
 def _pack(results: list[FamilyResult]) -> dict[str, NDArray[Any]]:
@@ -185,12 +176,8 @@ def _pack(results: list[FamilyResult]) -> dict[str, NDArray[Any]]:
 
 def _unpack(arrays: dict[str, NDArray[Any]]) -> list[FamilyResult]:
     results, events, transfers = [], arrays["event_rows"], arrays["transfer_rows"]
-    for name, value, tree, totals, sizes, event_count, transfer_count in json.loads(
-        arrays["families"].tobytes()
-    ):
-        results.append(
-            FamilyResult(name, value, tree, totals, sizes, events[:event_count], transfers[:transfer_count])
-        )
+    for name, value, tree, totals, sizes, event_count, transfer_count in json.loads(arrays["families"].tobytes()):
+        results.append(FamilyResult(name, value, tree, totals, sizes, events[:event_count], transfers[:transfer_count]))
         events, transfers = events[event_count:], transfers[transfer_count:]
     return results
 

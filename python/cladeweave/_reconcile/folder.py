@@ -4,20 +4,26 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from cladeweave._arguments import RATE_KEYS
 from cladeweave._errors import InputError, Problem
 from cladeweave._files import partial_path
-from cladeweave._inputs import Dataset
 from cladeweave._inputs.sources import as_path
+from cladeweave._reconcile.analysis import Analysis
 from cladeweave._reconcile.checkpoint import Checkpoint, Identity
-from cladeweave._reconcile.settings import Settings
-from cladeweave._reconcile.state import FitState
+from cladeweave._reconcile.settings import Settings, option_name
 
-TABLE_NAMES = ("families", "branches", "events", "transfers", "family_transfers")
+TABLE_NAMES = (
+    "families",
+    "branches",
+    "events",
+    "transfers",
+    "family_transfers",
+    "highways",
+    "speciation_order",
+)
 RUN_FILE, SPECIES_FILE = "run.json", "species_tree.nwk"
 
 _RUN_FILES = (RUN_FILE, SPECIES_FILE, *(f"{name}.tsv" for name in TABLE_NAMES))
@@ -27,36 +33,46 @@ _FAMILY_FILES = (
     ("reconciliations", "xml"),
     ("reconciliations", "nhx"),
     ("samples", "nhx"),
+    ("orthologs", "tsv"),
+    ("orthogroups", "tsv"),
 )
-_FAMILY_FOLDERS = ("gene_trees", "reconciliations", "samples")
+_FAMILY_FOLDERS = tuple(dict(_FAMILY_FILES))
 _MOST_NAMES_SHOWN = 5
 _WAYS_OUT = "Choose another folder with -o, or replace the results with --redo"
 
 
 class ResultFolder:
-    def __init__(self, path: str | os.PathLike[str], dataset: Dataset, settings: Settings) -> None:
+    def __init__(self, path: str | os.PathLike[str], analysis: Analysis) -> None:
+        dataset, settings = analysis.dataset, analysis.settings
         self.path = as_path(path, "result folder")
         self.checkpoint = Checkpoint(self.path / "checkpoint")
         families = {family.name: [family.checksum, family.file_stem] for family in dataset.families}
         self.identity = Identity(settings.decisive(), dataset.checksums, families)
+        unused = {
+            "samples": not settings.samples,
+            "orthologs": not settings.orthologs,
+            "orthogroups": not settings.orthologs,
+        }
+        self._used_folders = [folder for folder in _FAMILY_FOLDERS if not unused.get(folder)]
         self._refuse_to_cover(dataset.paths)
 
-    def family_files(self, name: str) -> list[Path]:
-        return self._files_of_stem(self.identity.families[name][1])
+    def family_files(self, name: str) -> list[str]:
+        # Plain strings, since thousands of `Path` objects take a noticeable time to make.
+        folder, stem = os.fspath(self.path), self.identity.families[name][1]
+        return [f"{folder}{os.sep}{kind}{os.sep}{stem}.{extension}" for kind, extension in _FAMILY_FILES]
 
     def has_family_files(self, name: str, sizes: list[int]) -> bool:
         """Whether the files are as written. A power cut can empty one that the checkpoint counts."""
         try:
             return all(
-                path.stat().st_size == size
-                for path, size in zip(self.family_files(name), sizes, strict=True)
-                if size
+                os.path.getsize(path) == size for path, size in zip(self.family_files(name), sizes, strict=True) if size
             )
         except OSError:
             return False
 
-    def is_finished(self) -> bool:
-        return all((self.path / name).is_file() and (self.path / name).stat().st_size for name in _RUN_FILES)
+    def is_finished(self, tables: Iterable[str]) -> bool:
+        paths = [self.path / name for name in (RUN_FILE, SPECIES_FILE, *(f"{table}.tsv" for table in tables))]
+        return all(path.is_file() and path.stat().st_size for path in paths)
 
     def mark_unfinished(self) -> None:
         (self.path / RUN_FILE).unlink(missing_ok=True)
@@ -66,8 +82,8 @@ class ResultFolder:
         self.checkpoint.forget_reconciliations()
 
     @contextmanager
-    def claimed(self, *, redo: bool) -> Iterator[FitState | None]:
-        """Hold the folder for this run. Yields the fit of an earlier run that this one continues, if any."""
+    def claimed(self, *, redo: bool) -> Iterator[bool]:
+        """Hold the folder for this run. Yields whether it continues an earlier one."""
         if not redo and not self.checkpoint.exists():
             self._refuse_foreign_files()
         try:
@@ -78,11 +94,13 @@ class ResultFolder:
             raise InputError(Problem(cause, "Choose another folder with -o", str(self.path))) from None
         with lock:
             self._lock(lock.fileno())
-            fit = self._clear() if redo else self._earlier_fit()
-            self.checkpoint.save_state(self.identity, fit or FitState())
-            for folder in _FAMILY_FOLDERS if self.identity.options["samples"] else _FAMILY_FOLDERS[:-1]:
+            is_continued = not redo and self._holds_this_run()
+            if not is_continued:
+                self._clear()
+                self.checkpoint.save_state(self.identity, None)
+            for folder in self._used_folders:
                 (self.path / folder).mkdir(exist_ok=True)
-            yield fit
+            yield is_continued
 
     def _lock(self, descriptor: int) -> None:
         if sys.platform != "win32":
@@ -99,53 +117,43 @@ class ResultFolder:
             except OSError:
                 pass  # Some cluster file systems have no locks.
 
-    def _earlier_fit(self) -> FitState | None:
-        stored = self.checkpoint.load_state()
-        if stored is None:
-            self.checkpoint.forget_reconciliations()
-            return None
-        earlier, fit = stored
+    def _holds_this_run(self) -> bool:
+        """Raises `InputError` if it holds the work of another."""
+        if not self.checkpoint.exists():
+            return False
+        earlier = self.checkpoint.load_identity()
         if changes := _changes(earlier, self.identity):
-            if not self._holds_work(earlier, fit):
-                return self._clear()
-            cause = f"this folder holds a different run: {'; '.join(changes)}"
-            raise InputError(Problem(cause, _WAYS_OUT, str(self.path)))
+            # A run that was refused at its first family leaves a checkpoint with nothing to lose.
+            if self.checkpoint.has_fit() or self.checkpoint.has_reconciliations() or (self.path / RUN_FILE).exists():
+                cause = f"this folder holds a different run: {'; '.join(changes)}"
+                raise InputError(Problem(cause, _WAYS_OUT, str(self.path)))
+            return False
         if earlier.options["samples"] != self.identity.options["samples"]:
             self.forget_reconciliations()
-        return fit
+        return True
 
-    def _holds_work(self, earlier: Identity, fit: FitState) -> bool:
-        """A run that was refused at its first family leaves a checkpoint with nothing to lose."""
-        was_fitted = fit.shared is not None and set(earlier.options.get("fix") or ()) != set(RATE_KEYS)
-        was_reconciled = self.checkpoint.has_reconciliations() or (self.path / RUN_FILE).exists()
-        return was_fitted or was_reconciled or bool(fit.evaluations or fit.by_family)
-
-    def _clear(self) -> FitState | None:
-        """Remove what an earlier run wrote, and nothing else. That leaves no fit."""
+    def _clear(self) -> None:
+        """Remove what an earlier run wrote, and nothing else."""
         # If the checkpoint is damaged, this run's families are all that is known of the earlier one's.
         stems = {stem for _, stem in self.identity.families.values()}
         with suppress(InputError):
-            if stored := self.checkpoint.load_state():
-                stems |= {stem for _, stem in stored[0].families.values() if Path(stem).name == stem}
+            stems |= {stem for _, stem in self.checkpoint.load_identity().families.values() if Path(stem).name == stem}
         files = [self.path / name for name in _RUN_FILES]
-        files += [path for stem in stems for path in self._files_of_stem(stem)]
+        for folder, extension in _FAMILY_FILES:
+            if (self.path / folder).is_dir():
+                files += [self.path / folder / f"{stem}.{extension}" for stem in stems]
         for path in files:
             path.unlink(missing_ok=True)
             partial_path(path).unlink(missing_ok=True)
         self.checkpoint.forget_reconciliations()
+        self.checkpoint.forget_journal()
         for folder in _FAMILY_FOLDERS:
             with suppress(OSError):
                 (self.path / folder).rmdir()
-        return None
-
-    def _files_of_stem(self, stem: str) -> list[Path]:
-        return [self.path.joinpath(folder, f"{stem}.{extension}") for folder, extension in _FAMILY_FILES]
 
     def _refuse_foreign_files(self) -> None:
         paths = [self.path / name for name in (*_RUN_FILES, *_FAMILY_FOLDERS)]
-        if taken := [
-            path.name for path in paths if path.is_file() or (path.is_dir() and any(path.iterdir()))
-        ]:
+        if taken := [path.name for path in paths if path.is_file() or (path.is_dir() and any(path.iterdir()))]:
             cause = f"this folder already holds {', '.join(taken)}, and no checkpoint to go on from"
             raise InputError(Problem(cause, _WAYS_OUT, str(self.path)))
 
@@ -165,14 +173,12 @@ def _changes(earlier: Identity, now: Identity) -> list[str]:
     # An option that a checkpoint does not know was added later, and its default is how things were.
     options = {**Settings().decisive(), **earlier.options}
     changes = [
-        f"--{name.replace('_', '-')} was {_shown(options.get(name))} and is now {_shown(value)}"
+        f"{option_name(name)} was {_shown(options.get(name))} and is now {_shown(value)}"
         for name, value in now.options.items()
         if value != options.get(name) and not (name == "samples" and value > options[name])
     ]
     roles = sorted({*earlier.checksums, *now.checksums})
-    changes += [
-        f"the {role} has changed" for role in roles if earlier.checksums.get(role) != now.checksums.get(role)
-    ]
+    changes += [f"the {role} has changed" for role in roles if earlier.checksums.get(role) != now.checksums.get(role)]
     before, after = earlier.families, now.families
     for label, names in (
         ("new families", [name for name in after if name not in before]),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Literal
 
@@ -13,9 +14,17 @@ from numpy.typing import ArrayLike, NDArray
 from cladeweave import _core
 from cladeweave._arguments import LARGEST_RATE, RATE_KEYS, SMALLEST_RATE, named_rates
 from cladeweave._errors import InputError, Problem
-from cladeweave._inputs import MappingInput, MissingInput, SpeciesInput, TreesInput
+from cladeweave._inputs import (
+    HighwaysInput,
+    LikelihoodsInput,
+    MappingInput,
+    MissingInput,
+    SpeciesInput,
+    TreesInput,
+)
 from cladeweave._progress import Progress
 from cladeweave._reconcile.analysis import Analysis
+from cladeweave._reconcile.model import Model
 from cladeweave._reconcile.settings import Settings
 
 RatesInput = str | Mapping[str, float] | ArrayLike
@@ -42,17 +51,36 @@ class Likelihood:
         mapping: MappingInput | None = None,
         families_file: str | PathLike[str] | None = None,
         fraction_missing: MissingInput | None = None,
+        likelihoods: LikelihoodsInput | None = None,
         burnin: int | float | Sequence[int | float] = 0,
         thin: int = 1,
-        gene_roots: Literal["uniform", "given"] = "uniform",
+        gene_roots: Literal["uniform", "given", "mad"] = "uniform",
         collapse_below: float | None = None,
         min_species: int = 1,
+        trim_largest: float = 0.0,
+        max_clade_ratio: float | None = None,
         strict: bool = True,
+        gamma_categories: int = 1,
+        gamma_shape: float | None = None,
+        origination: Literal["uniform", "root", "lca"] | Mapping[str, float] = "uniform",
+        transfers: Literal["undated", "dated", "any"] = "undated",
+        highways: HighwaysInput = (),
+        prune_species_tree: bool = False,
+        conditioning: Literal["min-species", "survival"] = "min-species",
         duplication_weight: Literal[1, 2] = 2,
         threads: int | None = None,
         max_memory: int | str | None = None,
     ) -> None:
-        self._analysis = Analysis(trees, species, Settings.from_arguments(locals()), Progress())
+        settings = Settings.from_arguments(locals() | {"highways": highways or False})
+        self._analysis = Analysis(trees, species, settings, Progress())
+        unknown = {
+            "weights for the origination": settings.origination == "fit",
+            "a gamma_shape": settings.gamma_categories > 1 and settings.gamma_shape is None,
+            "the rate of each highway": settings.highways is True
+            or len(self._analysis.dataset.highways) > len(self._analysis.start.highways),
+        }
+        if needed := [what for what, is_unknown in unknown.items() if is_unknown]:
+            raise InputError(Problem(f"a Likelihood fits nothing, so it needs {' and '.join(needed)}"))
         self._analysis.report_input()
         self.families: tuple[str, ...] = tuple(self._analysis.families)
         self.branches: tuple[str, ...] = tuple(self._analysis.dataset.species.names)
@@ -83,41 +111,36 @@ class Likelihood:
             raise KeyError(f"there is no family named {family!r}")
         genes = dict(enumerate(frozenset([gene]) for gene in self._analysis.families[family].genes))
         posteriors: dict[frozenset[str], float] = {}
-        splits = self._analysis.split_posteriors(family, np.atleast_2d(self._checked(rates)))
+        splits = self._analysis.split_posteriors(family, self._model(self._checked(rates)))
         for clade, left, right, posterior in splits:
             if clade not in genes:
                 genes[clade] = genes[left] | genes[right]
             posteriors[genes[clade]] = posteriors.get(genes[clade], 0.0) + posterior
         return posteriors
 
+    def _model(self, rates: NDArray[np.float64]) -> Model:
+        return replace(self._analysis.start, rates=np.atleast_2d(rates))
+
     def _evaluate(
         self, rates: NDArray[np.float64], *, gradient: bool
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        sums, failures = self._analysis.evaluate(list(self.families), np.atleast_2d(rates), gradient=gradient)
-        if others := [
-            self._analysis.problem(name, why) for name, why in failures.items() if why != _core.IMPOSSIBLE
-        ]:
+        sums, failures = self._analysis.evaluate(list(self.families), self._model(rates), gradient=gradient)
+        if others := [self._analysis.problem(name, why) for name, why in failures.items() if why != _core.IMPOSSIBLE]:
             raise InputError(others)
-        return np.where(np.isnan(sums.log_likelihoods), -math.inf, sums.log_likelihoods), sums.gradient
+        return np.where(np.isnan(sums.log_likelihoods), -math.inf, sums.log_likelihoods), sums.gradient[: rates.size]
 
     def _checked(self, rates: RatesInput) -> NDArray[np.float64]:
         if isinstance(rates, (str, Mapping)):
             named = named_rates(rates, "rates")
             if len(named) < len(RATE_KEYS):
-                raise InputError(
-                    Problem(f"rates must give d, t and l, and gives only {', '.join(named) or 'none'}")
-                )
+                raise InputError(Problem(f"rates must give d, t and l, and gives only {', '.join(named) or 'none'}"))
             return np.array(list(named.values()))
         try:
             array = np.array(rates, np.float64, order="C")
         except (TypeError, ValueError):
             raise InputError(Problem("rates must be three numbers, or rows of three")) from None
         if array.shape not in ((3,), (len(self.branches), 3)):
-            raise InputError(
-                Problem(f"rates must have the shape (3,) or ({len(self.branches)}, 3), not {array.shape}")
-            )
+            raise InputError(Problem(f"rates must have the shape (3,) or ({len(self.branches)}, 3), not {array.shape}"))
         if not np.all((array == 0) | ((array >= SMALLEST_RATE) & (array <= LARGEST_RATE))):
-            raise InputError(
-                Problem(f"each rate must be 0 or a number from {SMALLEST_RATE:g} to {LARGEST_RATE:g}")
-            )
+            raise InputError(Problem(f"each rate must be 0 or a number from {SMALLEST_RATE:g} to {LARGEST_RATE:g}"))
         return np.abs(array)

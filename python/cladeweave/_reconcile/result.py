@@ -4,24 +4,29 @@ from __future__ import annotations
 
 import json
 import math
-from copy import deepcopy
 from os import PathLike
-from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from cladeweave import _core
 from cladeweave._arguments import RATE_KEYS, RATE_NAMES
+from cladeweave._errors import InputError, Problem
 from cladeweave._files import write_text
 from cladeweave._progress import counted
 from cladeweave._reconcile import tables
 from cladeweave._reconcile.analysis import Analysis
-from cladeweave._reconcile.fitting import fit_warnings, rates_at_bounds, rates_for
+from cladeweave._reconcile.checkpoint import FinishedFit
+from cladeweave._reconcile.fit.estimate import without_nan
+from cladeweave._reconcile.fit.warnings import fit_warnings, rates_at_bounds
 from cladeweave._reconcile.folder import RUN_FILE, SPECIES_FILE, TABLE_NAMES, ResultFolder
 from cladeweave._reconcile.run import Run
-from cladeweave._reconcile.state import FitState
-from cladeweave._tables import Table, write_table
+from cladeweave._tables import Table, parse_table, write_table
 
 SCHEMA = 1
+
+# The places of a family's texts.
+_XML, _NHX, _SAMPLES, _PAIRS, _ORTHOGROUPS = range(1, 6)
 
 
 class Reconciliation:
@@ -29,52 +34,70 @@ class Reconciliation:
 
     Attributes:
         log_likelihood: The total over the families whose status is ok.
-        rates: The shared rates, by the keys d, t and l. Empty if each family has its own.
-        standard_errors: Of the shared rates; NaN for one that is fixed or at a bound.
+        rates: The global rates, by the keys d, t and l. Empty if they differ among families or branches.
+        standard_errors: Of those rates; NaN for one that is fixed or at a bound.
+        model: The rest of the fitted model, as in run.json.
         families, branches, events, transfers, family_transfers: The tables of the files of the same names.
+        highways, speciation_order: Likewise, or None if they were not asked for.
         species_tree: Newick, with every node named.
         gene_trees: Each family's best tree, as Newick.
         failures: The reason for each family that failed.
         warnings: What deserves a look.
     """
 
-    def __init__(self, run: Run) -> None:
-        analysis, fit, species = run.analysis, run.fit, run.analysis.dataset.species
-        results, totals = (
-            sorted(run.reconciliations.results, key=lambda own: own.name),
-            run.reconciliations.totals,
-        )
+    def __init__(self, run: Run, fit: FinishedFit) -> None:
+        analysis, estimate, totals = run.analysis, fit.estimate, run.reconciliations.totals
+        species, settings, model = analysis.dataset.species, analysis.settings, estimate.model
+        results = sorted(run.reconciliations.results, key=lambda own: own.name)
         self._analysis, self._fit, self._seconds = analysis, fit, run.seconds
         self.log_likelihood: float = math.fsum(result.log_likelihood for result in results)
-        self.rates: dict[str, float] = dict(
-            zip(RATE_KEYS, fit.shared.rates if fit.shared else (), strict=False)
+        keys = RATE_KEYS if len(model.rates) == 1 and not estimate.by_family else ()
+        rate_errors, _, _, shape_error = estimate.errors()
+        self.rates: dict[str, float] = dict(zip(keys, model.rates[0].tolist(), strict=False))
+        self.standard_errors: dict[str, float] = dict(zip(keys, rate_errors[0].tolist(), strict=False))
+        shape = {"value": model.gamma_shape, "standard_error": shape_error}
+        self.model: dict[str, Any] = without_nan(
+            {
+                "parameters": estimate.parameter_count,
+                "conditioned_on_species": model.min_species,
+                "rate_prior": estimate.prior,
+                "gamma_shape": shape if model.gamma_categories > 1 else None,
+            }
         )
-        errors = fit.shared.standard_errors if fit.shared else ()
-        self.standard_errors: dict[str, float] = dict(zip(RATE_KEYS, errors, strict=False))
-        self.families: Table = tables.family_table(analysis, fit, results)
-        self.branches: Table = tables.branch_table(
-            species, fit, totals, sampled=analysis.settings.samples > 0
-        )
+        self.families: Table = tables.family_table(analysis, estimate, results)
+        self.branches: Table = tables.branch_table(analysis, estimate, totals)
         self.events: Table = tables.event_table(species, results)
         self.transfers: Table = tables.transfer_table(species, totals)
         self.family_transfers: Table = tables.family_transfer_table(species, results)
-        self.species_tree: str = species.newick
+        has_highways = settings.highways is True or analysis.dataset.highways
+        self.highways: Table | None = tables.highway_table(analysis, estimate, totals) if has_highways else None
+        self.speciation_order: Table | None = tables.order_table(species, estimate) if settings.infer_order else None
+        self.species_tree: str = (species.with_ranks(model.ranks) if model.ranks else species).newick
         self.gene_trees: dict[str, str] = {result.name: result.gene_tree for result in results}
-        rows = zip(self.families["family"], self.families["status"], self.families["reason"], strict=True)
-        self.failures: dict[str, str] = {name: reason for name, status, reason in rows if status == "failed"}
-        self.warnings: list[str] = analysis.dataset.warnings + fit_warnings(fit, analysis.settings.free)
+        self.failures: dict[str, str] = analysis.failed_families()
+        self.warnings: list[str] = analysis.warnings + fit_warnings(estimate, settings)
 
     def recphyloxml(self, family: str) -> str:
         """The most likely history of the family's best tree, as RecPhyloXML."""
-        return self._texts(family)[0]
+        return self._texts(family)[_XML]
 
     def nhx(self, family: str) -> str:
         """The most likely history of the family's best tree, as NHX."""
-        return self._texts(family)[1].rstrip("\n")
+        return self._texts(family)[_NHX].rstrip("\n")
 
     def samples(self, family: str) -> list[str]:
-        """The family's sampled histories, as NHX. To save memory they are drawn again, alike."""
-        return self._texts(family)[2].split("\n")[:-1]
+        """The family's sampled histories, as NHX. They are drawn again, alike, so they take no memory."""
+        return self._texts(family)[_SAMPLES].split("\n")[:-1]
+
+    def orthologs(self, family: str) -> Table:
+        """For every two genes, the probability of being orthologs, paralogs and xenologs. Needs `orthologs=True`."""
+        return parse_table(
+            self._ortholog_texts(family)[_PAIRS], dict.fromkeys(("ortholog", "paralog", "xenolog"), float)
+        )
+
+    def orthogroups(self, family: str) -> Table:
+        """The groups of mutual orthologs in the best tree's history. Needs `orthologs=True`."""
+        return parse_table(self._ortholog_texts(family)[_ORTHOGROUPS], {"orthogroup": int})
 
     def write(self, folder: str | PathLike[str], *, redo: bool = False) -> None:
         """Write the result folder, as `out=` would have. Only `redo` replaces other results in it."""
@@ -92,10 +115,9 @@ class Reconciliation:
             f"{branches['transfers_out'].sum():,.1f} transfers, {branches['losses'].sum():,.1f} losses",
         ]
         top = list(zip(*(column[:3] for column in self.transfers.values()), strict=True))
-        if routes := [
-            f"{donor} to {recipient} ({count:.1f})" for donor, recipient, count in top if count >= 0.5
-        ]:
+        if routes := [f"{donor} to {recipient} ({count:.1f})" for donor, recipient, count in top if count >= 0.5]:
             lines.append(f"  most transfers   {', '.join(routes)}")
+        lines += [f"  {label:<16} {text}" for label, text in self._describe_model().items()]
         for status in ("skipped", "failed"):
             if names := families["family"][families["status"] == status].tolist():
                 shown = ", ".join(names[:5] + ["..."] * (len(names) > 5))
@@ -103,45 +125,59 @@ class Reconciliation:
         return "\n".join(lines)
 
     def __repr__(self) -> str:
-        return (
-            f"<Reconciliation of {len(self.gene_trees)} families, log-likelihood {self.log_likelihood:.3f}>"
-        )
+        return f"<Reconciliation of {len(self.gene_trees)} families, log-likelihood {self.log_likelihood:.3f}>"
 
     def _describe_rates(self) -> str:
         if not self.rates:
-            return "fitted for each family"
+            return f"fitted for each {self._analysis.settings.rates.removesuffix('s')}"
         parts = []
         for key, name in zip(RATE_KEYS, RATE_NAMES, strict=True):
             error = self.standard_errors[key]
             note = (
-                " (fixed)"
-                if key in self._analysis.settings.fixed
-                else ""
-                if math.isnan(error)
-                else f" +/- {error:.2g}"
+                " (fixed)" if key in self._analysis.settings.fixed else "" if math.isnan(error) else f" +/- {error:.2g}"
             )
             parts.append(f"{name} {self.rates[key]:.4g}{note}")
         return ", ".join(parts)
+
+    def _describe_model(self) -> dict[str, str]:
+        parts, prior = {}, self.model["rate_prior"] or {}
+        if "strength" in prior:
+            parts["rate prior"] = f"strength {prior['strength']:g}" + ", by cross-validation" * bool(
+                prior["held_out_log_likelihoods"]
+            )
+        elif prior:
+            parts["median rates"] = ", ".join(f"{name} {own['median']:.3g}" for name, own in prior.items())
+        if self.model["gamma_shape"]:
+            parts["gamma shape"] = f"{self.model['gamma_shape']['value']:.3g}"
+        if self.highways is not None:
+            parts["highways"] = f"{np.count_nonzero(self.highways['status'] == 'accepted')} found; see highways.tsv"
+        if self.speciation_order is not None:
+            supports = self.speciation_order["support"]
+            parts["speciation order"] = (
+                f"{np.count_nonzero(supports >= 0.95):,} of {len(supports):,} pairs have 95% support; "
+                "see speciation_order.tsv"
+            )
+        return parts
+
+    def _ortholog_texts(self, family: str) -> list[str]:
+        if not self._analysis.settings.orthologs:
+            raise InputError(Problem("orthologs were not asked for", "Call reconcile with orthologs=True"))
+        return self._texts(family)
 
     def _texts(self, family: str) -> list[str]:
         if family not in self.gene_trees:
             raise KeyError(f"no family named {family!r} was reconciled")
         texts: list[str] = []
-        rates = rates_for(self._analysis, self._fit, [family])
-        self._analysis.reconcile_each(
-            [family], rates, True, lambda _, reconciled: texts.extend(reconciled.texts or ())
-        )
+        self._analysis.reconcile_each([family], self._fit.estimate, True, lambda _, done: texts.extend(done.texts))
         return texts
 
     def _provenance(self) -> dict[str, Any]:
-        analysis, settings, shared = self._analysis, self._analysis.settings, self._fit.shared
-        bounds = rates_at_bounds(shared, settings.free) if shared else {}
+        analysis, settings = self._analysis, self._analysis.settings
+        bounds = rates_at_bounds(list(self.rates.values()), settings.free) if self.rates else {}
         rates = {
             name: {
                 "value": self.rates[key],
-                "standard_error": None
-                if math.isnan(self.standard_errors[key])
-                else self.standard_errors[key],
+                "standard_error": None if math.isnan(self.standard_errors[key]) else self.standard_errors[key],
                 "fixed": key in settings.fixed,
                 "at_bound": bounds.get(name),
             }
@@ -154,6 +190,7 @@ class Reconciliation:
             "version": _core.__version__,
             "log_likelihood": self.log_likelihood,
             "rates": rates or None,
+            "model": self.model,
             "families": {status: statuses.count(status) for status in ("ok", "skipped", "failed")},
             "warnings": self.warnings,
             "seed": settings.seed,
@@ -178,28 +215,24 @@ def reconcile_into(
     analysis: Analysis,
     *,
     redo: bool,
-    known_fit: FitState | None,
+    known_fit: FinishedFit | None,
     seconds: dict[str, float],
 ) -> Reconciliation:
     """Run, or go on with, the analysis in a result folder."""
-    folder = ResultFolder(path, analysis.dataset, analysis.settings)
-    with folder.claimed(redo=redo) as earlier_fit:
-        run = Run(analysis, earlier_fit or deepcopy(known_fit) or FitState(), folder, seconds)
-        if earlier_fit is not None:
-            run.restore()
-        run.compute()
-        result = Reconciliation(run)
-        if run.has_new_results() or not folder.is_finished():
+    folder = ResultFolder(path, analysis)
+    with folder.claimed(redo=redo) as is_continued:
+        run = Run(analysis, folder, known_fit, seconds)
+        if is_continued:
+            run.restore(folder)
+        result = Reconciliation(run, run.compute())
+        named = {name: table for name in TABLE_NAMES if (table := getattr(result, name)) is not None}
+        if run.has_new_results() or not folder.is_finished(named):
             with run.timed("writing"):
                 folder.mark_unfinished()
                 folder.checkpoint.save_finished(run.reconciliations)
-                _write_tables(folder.path, result)
+                write_text(folder.path / SPECIES_FILE, result.species_tree + "\n")
+                for name, table in named.items():
+                    write_table(folder.path / f"{name}.tsv", table)
             # Written last, so that its presence means that the run is complete.
             write_text(folder.path / RUN_FILE, json.dumps(result._provenance(), indent=2) + "\n")
     return result
-
-
-def _write_tables(folder: Path, result: Reconciliation) -> None:
-    write_text(folder / SPECIES_FILE, result.species_tree + "\n")
-    for name in TABLE_NAMES:
-        write_table(folder / f"{name}.tsv", getattr(result, name))

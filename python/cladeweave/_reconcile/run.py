@@ -10,9 +10,11 @@ from dataclasses import dataclass, field
 from cladeweave import _core
 from cladeweave._progress import counted
 from cladeweave._reconcile.analysis import Analysis
-from cladeweave._reconcile.fitting import fit_rates, rates_for, readmitted
+from cladeweave._reconcile.checkpoint import FinishedFit
+from cladeweave._reconcile.fit.journal import Journal
+from cladeweave._reconcile.fit.plan import fit_model
 from cladeweave._reconcile.folder import ResultFolder
-from cladeweave._reconcile.state import FitState, Reconciliations
+from cladeweave._reconcile.state import Reconciliations
 
 
 @dataclass
@@ -20,49 +22,51 @@ class Run:
     """Without a folder nothing is written or saved."""
 
     analysis: Analysis
-    fit: FitState
     folder: ResultFolder | None = None
+    known_fit: FinishedFit | None = None
     seconds: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.reconciliations = Reconciliations(len(self.analysis.dataset.species.names))
         self._restored_count = 0
 
-    def restore(self) -> None:
-        """Take over the families that an earlier run finished."""
-        if self.folder is not None and (names := readmitted(self.analysis, self.fit)):
+    def restore(self, folder: ResultFolder) -> None:
+        """Take over the fit and the families that an earlier run finished."""
+        progress, earlier = self.analysis.progress, folder.checkpoint.load_fit(self.analysis)
+        if earlier is not None and (names := self._readmitted(earlier)):
             families = counted(len(names), "family", "families")
-            self.analysis.progress.warn(
-                f"{families} set aside before can now be done, so the rates are fitted again"
-            )
-            self.folder.forget_reconciliations()
-            self.fit = FitState()
-            return
-        if self.folder is not None and not self.folder.checkpoint.load_reconciliations(self.reconciliations):
-            self.analysis.progress.warn("the saved reconciliations are damaged, so they are done again")
-        self._restored_count = len(self.reconciliations.results)
-        fitted = "the fitted rates" if self.fit.shared or self.fit.by_family else "an unfinished fit"
+            progress.warn(f"{families} set aside before can now be done, so the rates are fitted again")
+            earlier = None
+        if earlier is None:
+            folder.forget_reconciliations()
+        elif not folder.checkpoint.load_reconciliations(self.reconciliations):
+            progress.warn("the saved reconciliations are damaged, so they are done again")
+        self.known_fit, self._restored_count = earlier or self.known_fit, len(self.reconciliations.results)
+        # The options that the checkpoint records may have changed: the number of samples can grow.
+        folder.checkpoint.save_state(folder.identity, earlier)
+        fitted = "an unfinished fit" if earlier is None else "the fitted rates"
         finished = counted(self._restored_count, "finished family", "finished families")
-        self.analysis.progress.say(f"Going on from {fitted} and {finished}. To start afresh, use --redo.")
+        progress.say(f"Going on from {fitted} and {finished}. To start afresh, use --redo.")
 
     def has_new_results(self) -> bool:
         return len(self.reconciliations.results) > self._restored_count
 
-    def compute(self) -> None:
+    def compute(self) -> FinishedFit:
         try:
             with self.timed("fitting"):
-                fit_rates(self.analysis, self.fit, self._save_if_due)
-                self._save_fit()
+                fit = self._fit()
             with self.timed("reconciling"):
-                self._reconcile_remaining()
-                self._replace_lost_files()
+                self._reconcile_remaining(fit)
+                self._replace_lost_files(fit)
         except BaseException:
-            # The disk may be what failed.
-            with suppress(OSError):
-                self._save()
+            if self.folder is not None and self.has_new_results():
+                # The disk may be what failed.
+                with suppress(OSError):
+                    self.folder.checkpoint.save_progress(self.reconciliations)
             raise
         finally:
             self.analysis.core.release_memory()
+        return fit
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:
@@ -70,44 +74,43 @@ class Run:
         yield
         self.seconds[stage] = time.perf_counter() - started
 
-    def _reconcile_remaining(self) -> None:
+    def _readmitted(self, fit: FinishedFit) -> list[str]:
+        """The families that the fit left out and that now work, as with more memory."""
+        names = [name for name in self.analysis.working() if name in fit.left_out]
+        failures = self.analysis.evaluate(names, self.analysis.start, gradient=True)[1] if names else {}
+        return [name for name in names if name not in failures]
+
+    def _fit(self) -> FinishedFit:
+        analysis, fit = self.analysis, self.known_fit
+        if fit is None:
+            estimate = fit_model(analysis, Journal() if self.folder is None else self.folder.checkpoint.journal())
+            fit = FinishedFit(estimate, dict(analysis.failures))
+        for name, reason in fit.left_out.items():
+            if name not in analysis.failures:
+                analysis.set_aside(name, reason)
+        if self.folder is not None:
+            self.folder.checkpoint.save_state(self.folder.identity, fit)
+        return fit
+
+    def _reconcile_remaining(self, fit: FinishedFit) -> None:
         def done(name: str, reconciled: _core.Reconciled) -> None:
             self.reconciliations.add(name, reconciled)
             if self.folder is not None and self.folder.checkpoint.is_due():
                 self.folder.checkpoint.save_progress(self.reconciliations)
 
         finished = {result.name for result in self.reconciliations.results}
-        self._reconcile(
-            "Reconciling", [name for name in self.analysis.working() if name not in finished], done
-        )
+        self._reconcile("Reconciling", fit, [name for name in self.analysis.working() if name not in finished], done)
 
-    def _replace_lost_files(self) -> None:
+    def _replace_lost_files(self, fit: FinishedFit) -> None:
         if self.folder is not None:
             restored = self.reconciliations.results[: self._restored_count]
-            lost = [
-                result.name
-                for result in restored
-                if not self.folder.has_family_files(result.name, result.file_sizes)
-            ]
-            self._reconcile("Replacing lost files", lost, lambda _name, _reconciled: None)
+            lost = [own.name for own in restored if not self.folder.has_family_files(own.name, own.file_sizes)]
+            self._reconcile("Replacing lost files", fit, lost, lambda _name, _reconciled: None)
 
-    def _reconcile(self, title: str, names: list[str], done: Callable[[str, _core.Reconciled], None]) -> None:
-        if not names:
-            return
-        analysis = self.analysis
-        target = False if self.folder is None else [self.folder.family_files(name) for name in names]
-        with analysis.progress.stage(title, analysis.cost(names)) as advance:
-            analysis.reconcile_each(names, rates_for(analysis, self.fit, names), target, done, advance)
-
-    def _save_if_due(self) -> None:
-        if self.folder is not None and self.folder.checkpoint.is_due():
-            self._save_fit()
-
-    def _save_fit(self) -> None:
-        if self.folder is not None:
-            self.folder.checkpoint.save_state(self.folder.identity, self.fit)
-
-    def _save(self) -> None:
-        self._save_fit()
-        if self.folder is not None and self.has_new_results():
-            self.folder.checkpoint.save_progress(self.reconciliations)
+    def _reconcile(
+        self, title: str, fit: FinishedFit, names: list[str], done: Callable[[str, _core.Reconciled], None]
+    ) -> None:
+        if names:
+            target = False if self.folder is None else [self.folder.family_files(name) for name in names]
+            with self.analysis.progress.stage(title, self.analysis.cost(names)) as advance:
+                self.analysis.reconcile_each(names, fit.estimate, target, done, advance)

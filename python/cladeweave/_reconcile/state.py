@@ -1,41 +1,13 @@
-"""What a run has worked out so far. It can be saved at any moment, even from an interrupt."""
+"""The families that a run has reconciled so far. They can be saved at any moment, even from an interrupt."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cladeweave import _core
-
-
-class Fit(NamedTuple):
-    """Duplication, transfer and loss. A standard error is NaN where there is none."""
-
-    rates: list[float]
-    standard_errors: list[float]
-    converged: bool
-
-
-class Evaluation(NamedTuple):
-    """One pass of the search for shared rates."""
-
-    rates: list[float]
-    log_likelihood: float
-    gradient: list[float]
-    events: list[float]
-
-
-@dataclass
-class FitState:
-    shared: Fit | None = None
-    evaluations: list[Evaluation] = field(default_factory=list)
-    """Of an unfinished shared fit. The search is deterministic, so replaying them resumes it exactly."""
-    left_out: dict[str, str] = field(default_factory=dict)
-    """The families that failed in the shared fit, with their reasons."""
-    by_family: dict[str, Fit] = field(default_factory=dict)
 
 
 class FamilyResult(NamedTuple):

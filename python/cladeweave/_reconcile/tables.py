@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from cladeweave import _core
 from cladeweave._arguments import RATE_NAMES
 from cladeweave._reconcile.analysis import Analysis
-from cladeweave._reconcile.fitting import rates_at_bounds
-from cladeweave._reconcile.state import FamilyResult, Fit, FitState, Totals
+from cladeweave._reconcile.fit.estimate import Estimate, HighwayTest
+from cladeweave._reconcile.fit.warnings import rates_at_bounds
+from cladeweave._reconcile.state import FamilyResult, Totals
 from cladeweave._tables import Table, text_column
 
 TOTAL_TRANSFER_CUTOFF = 1e-9
 
-_NO_FIT = Fit([math.nan] * 3, [math.nan] * 3, converged=False)
+_UNKNOWN = [math.nan] * 3
 _TOTAL_COLUMNS = ("speciations", "duplications", "transfers", "losses")
 
 
@@ -35,44 +36,84 @@ def status_table(analysis: Analysis) -> Table:
     return table
 
 
-def family_table(analysis: Analysis, fit: FitState, results: list[FamilyResult]) -> Table:
+def family_table(analysis: Analysis, estimate: Estimate, results: list[FamilyResult]) -> Table:
     table = status_table(analysis)
     by_name = {result.name: result for result in results}
     rows = [by_name.get(name) for name in table["family"]]
-    fits = [(fit.shared or fit.by_family[row.name]) if row else _NO_FIT for row in rows]
     table["log_likelihood"] = np.array([row.log_likelihood if row else math.nan for row in rows])
-    table |= _columns([f"{name}_rate" for name in RATE_NAMES], np.array([own.rates for own in fits]))
-    if analysis.settings.rates == "family":
-        table |= _columns(
-            [f"{name}_rate_se" for name in RATE_NAMES], np.array([own.standard_errors for own in fits])
-        )
-        table["at_bound"] = text_column(
-            ",".join(rates_at_bounds(own, analysis.settings.free)) for own in fits
-        )
-    return table | _columns(
-        _TOTAL_COLUMNS, np.array([row.event_totals if row else [math.nan] * 4 for row in rows])
-    )
+    if estimate.by_family:
+        fits = [row and estimate.by_family[row.name] for row in rows]
+        rates, errors = (np.array([fit[part] if fit else _UNKNOWN for fit in fits]) for part in (0, 1))
+        table |= _rate_columns(rates) | _doubt_columns(rates, errors, analysis.settings.free)
+    else:
+        shared = estimate.model.rates[0] if len(estimate.model.rates) == 1 else _UNKNOWN
+        table |= _rate_columns(np.array([shared if row else _UNKNOWN for row in rows]))
+    totals = np.array([row.event_totals if row else [math.nan] * len(_TOTAL_COLUMNS) for row in rows])
+    return table | _columns(_TOTAL_COLUMNS, totals)
 
 
-def branch_table(species: _core.SpeciesTree, fit: FitState, totals: Totals, *, sampled: bool) -> Table:
+def branch_table(analysis: Analysis, estimate: Estimate, totals: Totals) -> Table:
+    species, model = analysis.dataset.species, estimate.model
     names = species.names
     table: Table = {
         "branch": text_column(names),
         "parent": text_column("" if parent is None else names[parent] for parent in species.parents),
     }
-    table |= _columns(
-        [f"{name}_rate" for name in RATE_NAMES], np.tile((fit.shared or _NO_FIT).rates, (len(names), 1))
-    )
+    table |= _rate_columns(np.resize(_UNKNOWN if estimate.by_family else model.rates, (len(names), 3)))
+    if len(model.rates) > 1:
+        table |= _doubt_columns(model.rates, estimate.errors()[0], analysis.settings.free)
+    if model.origination_weights.size:
+        table["origination_probability"] = model.origination_weights / math.fsum(model.origination_weights.tolist())
+    if model.transfers == "dated":
+        table["rank"] = np.array(model.ranks or species.ranks)
     table |= _columns(_core.EVENT_COLUMNS, totals.events / _core.UNITS_PER_COUNT)
     presence = table.pop("presence")
-    return table | {"families": presence if sampled else np.full(len(names), math.nan)}
+    return table | {"families": presence if analysis.settings.samples else np.full(len(names), math.nan)}
+
+
+def highway_table(analysis: Analysis, estimate: Estimate, totals: Totals) -> Table:
+    """The highways of the model, then the other candidates that were tested; each part by falling gain."""
+    model, tests = estimate.model, {test[:2]: test for test in estimate.highway_tests}
+    for pair, rate in zip(model.highways, model.highway_rates.tolist(), strict=True):
+        tests[pair] = tests.get(pair, HighwayTest(*pair, "given", *_UNKNOWN))._replace(rate=rate)
+    rows = sorted(
+        tests.values(), key=lambda test: (test[:2] not in model.highways, -np.nan_to_num(test.gain), test[:2])
+    )
+    errors = dict(zip(model.highways, estimate.errors()[2].tolist(), strict=True))
+    donors, recipients = np.array([test[:2] for test in rows], np.intp).reshape(-1, 2).T
+    return {
+        "donor": _branches(analysis.dataset.species, donors),
+        "recipient": _branches(analysis.dataset.species, recipients),
+        "rate": np.array([test.rate if test[:2] in errors else math.nan for test in rows]),
+        "rate_se": np.array([errors.get(test[:2], math.nan) for test in rows]),
+        "status": text_column(test.status for test in rows),
+        "gain": np.array([test.gain for test in rows]),
+        "p_value": np.array([test.p_value for test in rows]),
+        "expected_count": totals.transfers[donors, recipients] / _core.UNITS_PER_COUNT,
+    }
+
+
+def order_table(species: _core.SpeciesTree, estimate: Estimate) -> Table:
+    """Every two speciations whose order the tree's shape leaves open."""
+    ranks, parents = estimate.model.ranks or [], species.parents
+    order = np.argsort(ranks, kind="stable")[: len(estimate.order_support)]
+    is_open = np.triu(np.ones((len(order), len(order)), np.bool_), 1)
+    for later, node in enumerate(order.tolist()):
+        if (parent := parents[node]) is not None:
+            above = ranks[parent]
+            is_open[:above, later] &= is_open[:above, above]
+            is_open[above, later] = False
+    earlier, later_ones = np.nonzero(is_open)
+    pairs: Table = {
+        "earlier": _branches(species, order[earlier]),
+        "later": _branches(species, order[later_ones]),
+    }
+    return pairs | {"support": np.array(estimate.order_support).reshape(is_open.shape)[earlier, later_ones]}
 
 
 def event_table(species: _core.SpeciesTree, results: list[FamilyResult]) -> Table:
     families, rows = _stacked(results, [result.event_rows for result in results])
-    return {"family": families, "branch": _branches(species, rows[:, 0])} | _columns(
-        _core.EVENT_COLUMNS, rows[:, 1:]
-    )
+    return {"family": families, "branch": _branches(species, rows[:, 0])} | _columns(_core.EVENT_COLUMNS, rows[:, 1:])
 
 
 def family_transfer_table(species: _core.SpeciesTree, results: list[FamilyResult]) -> Table:
@@ -98,9 +139,16 @@ def _columns(names: Sequence[str], rows: NDArray[np.float64]) -> Table:
     return dict(zip(names, rows.T, strict=True))
 
 
-def _branches(
-    species: _core.SpeciesTree, numbers: NDArray[np.float64] | NDArray[np.intp]
-) -> NDArray[np.object_]:
+def _rate_columns(rates: NDArray[np.float64]) -> Table:
+    return _columns([f"{name}_rate" for name in RATE_NAMES], rates)
+
+
+def _doubt_columns(rates: NDArray[np.float64], errors: NDArray[np.float64], free: list[bool]) -> Table:
+    at_bound = text_column(",".join(rates_at_bounds(row, free)) for row in rates.tolist())
+    return _columns([f"{name}_rate_se" for name in RATE_NAMES], errors) | {"at_bound": at_bound}
+
+
+def _branches(species: _core.SpeciesTree, numbers: NDArray[np.float64] | NDArray[np.intp]) -> NDArray[np.object_]:
     return text_column(species.names)[numbers.astype(np.intp)]
 
 

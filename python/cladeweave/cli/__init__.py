@@ -12,8 +12,11 @@ from cladeweave import InputError, __version__
 
 EXIT_OTHER, EXIT_BAD_INPUT, EXIT_SOME_FAILED = 1, 2, 3
 
+# One forgotten option can fault every family.
+_MOST_PROBLEMS_SHOWN = 200
+
 # Each is a module of this package that defines `command`.
-_COMMANDS: tuple[str, ...] = ("reconcile", "check", "simulate")
+_COMMANDS: tuple[str, ...] = ("reconcile", "check", "compare-models", "simulate")
 
 
 class _LazyGroup(click.Group):
@@ -29,9 +32,7 @@ class _LazyGroup(click.Group):
         return command
 
 
-@click.group(
-    cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
-)
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="cladeweave")
 def _group() -> None:
     """Fast, exact phylogenomics under gene duplication, transfer and loss."""
@@ -47,17 +48,17 @@ def main() -> None:
         error.show()
         sys.exit(error.exit_code)
     except InputError as error:
-        for problem in error.problems:
+        for problem in error.problems[:_MOST_PROBLEMS_SHOWN]:
             click.echo(f"error: {problem}", err=True)
+        if (more := len(error.problems) - _MOST_PROBLEMS_SHOWN) > 0:
+            click.echo(f"error: and {more:,} more. In Python, InputError.problems holds them all.", err=True)
         sys.exit(EXIT_BAD_INPUT)
     except (click.Abort, KeyboardInterrupt):
         click.echo("Stopped. Run the same command to go on.", err=True)
         sys.exit(EXIT_OTHER)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        click.echo(
-            f"error: {place}{error.strerror or error}. Mend that and run the same command to go on.", err=True
-        )
+        click.echo(f"error: {place}{error.strerror or error}. Mend that and run the same command to go on.", err=True)
         sys.exit(EXIT_OTHER)
     except MemoryError:
         click.echo("error: out of memory. Run the same command with a lower --max-memory to go on.", err=True)

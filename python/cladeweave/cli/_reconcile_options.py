@@ -1,4 +1,4 @@
-"""The inputs and options that `reconcile` and `check` share."""
+"""The inputs and options that `reconcile`, `check` and `compare-models` share."""
 
 from __future__ import annotations
 
@@ -16,9 +16,7 @@ def _burnins(_context: click.Context, _parameter: click.Parameter, text: str) ->
     try:
         return [int(part) if part.strip().isdigit() else float(part) for part in text.split(",")]
     except ValueError:
-        raise click.BadParameter(
-            f"{text!r} is not a number of trees or a fraction, such as 100 or 0.1"
-        ) from None
+        raise click.BadParameter(f"{text!r} is not a number of trees or a fraction, such as 100 or 0.1") from None
 
 
 def _choice(name: str, choices: list[str], help_text: str) -> Callable[[F], F]:
@@ -33,15 +31,26 @@ def _number(name: str, default: int, help_text: str, metavar: str = "N") -> Call
     return click.option(name, type=int, metavar=metavar, default=default, show_default=True, help=help_text)
 
 
-_OPTIONS: list[Callable[[Any], Any]] = [
+def _flag(name: str, help_text: str) -> Callable[[F], F]:
+    return click.option(name, is_flag=True, help=help_text)
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
+    def add_all(command: F) -> F:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return add_all
+
+
+input_options: Callable[[Any], Any] = _together(
     click.argument("trees", nargs=-1),
-    click.option(
-        "-s", "--species", "--species-tree", required=True, metavar="FILE", help="Rooted species tree."
-    ),
-    click.option(
-        "-f", "--families", "families_file", metavar="FILE", help="Families file, in place of TREES."
-    ),
+    click.option("-s", "--species", "--species-tree", required=True, metavar="FILE", help="Rooted species tree."),
+    click.option("-f", "--families", "families_file", metavar="FILE", help="Families file, in place of TREES."),
     click.option("-m", "--mapping", metavar="PATH", help="Each gene's species.  [default: from its name]"),
+    click.option("--fraction-missing", metavar="FILE", help="The share of each genome that was not observed."),
+    click.option("--likelihoods", metavar="PATH", help="Each input tree's log-likelihood, to weight it by."),
     click.option(
         "--burnin",
         default="0",
@@ -51,32 +60,74 @@ _OPTIONS: list[Callable[[Any], Any]] = [
         help="Trees to drop from each file. With commas, one value for each chain.",
     ),
     _number("--thin", 1, "Keep one tree in K.", "K"),
-    _choice("--gene-roots", ["uniform", "given"], "Ignore the gene trees' roots, or keep them."),
-    click.option(
-        "--collapse-below", type=float, metavar="SUPPORT", help="Treat weaker branches as unresolved."
+    _choice(
+        "--gene-roots",
+        ["uniform", "given", "mad"],
+        "Ignore the gene trees' roots, keep them, or weight them.",
     ),
+    click.option("--collapse-below", type=float, metavar="SUPPORT", help="Treat weaker branches as unresolved."),
     _number("--min-species", 1, "Skip families with fewer species."),
-    click.option("--strict", is_flag=True, help="Stop at a bad family, where by default it is set aside."),
+    click.option("--trim-largest", default=0.0, metavar="SHARE", help="Skip the families with the most clades."),
+    click.option("--max-clade-ratio", type=float, metavar="X", help="Skip families with more clades a branch."),
+    _flag("--strict", "Stop at a bad family, where by default it is set aside."),
+)
+
+# These choose among the models that `compare-models` compares, or go beyond them.
+scheme_options: Callable[[Any], Any] = _together(
     _choice("--model", ["DTL", "DL"], "With or without transfers."),
-    _choice("--rates", ["global", "family"], "Rates that all families share, or rates for each."),
-    click.option("--fix", metavar="d=X,t=X,l=X", help="Rates that are not fitted; any subset."),
-    _number("--duplication-weight", 2, "1 gives the published equations of ALE and AleRax.", "1|2"),
     click.option(
-        "--fraction-missing", metavar="FILE", help="The share of each genome that was not observed."
+        "--rates",
+        default="global",
+        show_default=True,
+        metavar="global|family|branch|FILE",
+        help="Who has rates of their own: nobody, each family, each branch, or the clades in FILE.",
     ),
-    _choice("--summary", ["rf", "max"], "The best tree: least expected RF distance, or most likely."),
-    _number("--samples", 100, "Histories to draw for each family."),
-    _options.seed,
+    click.option(
+        "--rate-prior",
+        metavar="X|auto",
+        help="How strongly those are shrunk.  [default: auto for branch, else 0]",
+    ),
+    _number("--gamma-categories", 1, "Classes of overall speed among families.", "K"),
+    click.option("--gamma-shape", type=float, metavar="X", help="Their shape.  [default: fitted]"),
+    _flag("--infer-order", "With dated transfers, infer the order of the speciations."),
+    _flag("--highways", "Search all pairs of branches for highways of transfers."),
+    click.option("--highway-candidates", metavar="FILE", help="Test only these pairs; with a rate, use them as given."),
+    _number("--max-highways", 20, "Stop the search at this many."),
+)
+
+process_options: Callable[[Any], Any] = _together(
+    click.option("--fix", metavar="d=X,t=X,l=X", help="Rates that are not fitted; any subset."),
+    _choice("--origination", ["uniform", "root", "lca", "fit"], "Where families arise."),
+    _choice("--transfers", ["undated", "dated", "any"], "Which branches can receive a transfer."),
+    _flag("--prune-species-tree", "Each family sees only the part that spans its species."),
+    _choice("--conditioning", ["min-species", "survival"], "Whether to correct the likelihood for --min-species."),
+    _number("--duplication-weight", 2, "1 gives the published equations of ALE and AleRax.", "1|2"),
+)
+
+machine_options: Callable[[Any], Any] = _together(
     _options.threads,
     click.option(
         "--max-memory",
         metavar="SIZE",
         help="Limit on the tables, such as 4G.  [default: most of what is free]",
     ),
-]
+)
+
+reconcile_options: Callable[[Any], Any] = _together(
+    input_options,
+    scheme_options,
+    process_options,
+    _choice("--summary", ["rf", "max"], "The best tree: least expected RF distance, or most likely."),
+    _number("--samples", 100, "Histories to draw for each family."),
+    _flag("--orthologs", "Write how every two genes are related, and orthogroups."),
+    _options.seed,
+    machine_options,
+)
 
 
-def reconcile_options(command: F) -> F:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
+def api_arguments(options: dict[str, Any]) -> dict[str, Any]:
+    """The API has one argument for both highway options."""
+    arguments = dict(options)
+    if (candidates := arguments.pop("highway_candidates")) is not None:
+        arguments["highways"] = candidates
+    return arguments

@@ -6,7 +6,7 @@ import click
 
 import cladeweave
 from cladeweave.cli import EXIT_SOME_FAILED
-from cladeweave.cli._reconcile_options import reconcile_options
+from cladeweave.cli._reconcile_options import api_arguments, reconcile_options
 
 
 @click.command("check", short_help="Check the inputs, and estimate memory and time.")
@@ -14,7 +14,7 @@ from cladeweave.cli._reconcile_options import reconcile_options
 @reconcile_options
 def command(trees: tuple[str, ...], out: str | None, **options: Any) -> int:
     """Report every problem in the inputs of `reconcile`, and estimate its memory and time."""
-    report = cladeweave.check(list(trees) or None, progress=True, **options)
+    report = cladeweave.check(list(trees) or None, progress=True, **api_arguments(options))
     if out is not None:
         report.write(out)
     click.echo(report, err=True)

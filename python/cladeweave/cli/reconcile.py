@@ -8,7 +8,7 @@ import click
 import cladeweave
 from cladeweave._progress import duration
 from cladeweave.cli import EXIT_SOME_FAILED, _options
-from cladeweave.cli._reconcile_options import reconcile_options
+from cladeweave.cli._reconcile_options import api_arguments, reconcile_options
 
 
 @click.command("reconcile", short_help="Fit rates and reconcile gene trees with a species tree.")
@@ -22,7 +22,7 @@ def command(trees: tuple[str, ...], **options: Any) -> int:
     NEXUS, a RevBayes table or .ale, compressed or not. Running the same command again resumes it.
     """
     started = time.perf_counter()
-    result = cladeweave.reconcile(list(trees) or None, progress=True, **options)
+    result = cladeweave.reconcile(list(trees) or None, progress=True, **api_arguments(options))
     click.echo(
         f"\n{result}\nDone in {duration(time.perf_counter() - started)}. Results are in {options['out']}:",
         err=True,

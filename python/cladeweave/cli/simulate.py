@@ -70,11 +70,7 @@ def _number_or_path(text: str) -> float | str:
 @_options.redo
 def command(species: str, out: str, branch_rates: tuple[tuple[str, str], ...], **options: Any) -> None:
     """Simulate gene families with known histories."""
-    changes = {
-        name: ",".join(text for same, text in branch_rates if same == name) for name, _ in branch_rates
-    }
-    result = simulate(
-        int(species) if species.isdecimal() else species, out=out, branch_rates=changes, **options
-    )
+    changes = {name: ",".join(text for same, text in branch_rates if same == name) for name, _ in branch_rates}
+    result = simulate(int(species) if species.isdecimal() else species, out=out, branch_rates=changes, **options)
     genes = result.families["genes"].sum()
     click.echo(f"Wrote {len(result.gene_trees)} families with {genes} genes to {out}", err=True)

@@ -2,43 +2,29 @@
 
 use std::sync::Arc;
 
-use cladeweave_core::dtl::{Depth, DtlError, Engine, Model, Process, Rates, ScheduledFamily};
+use cladeweave_core::dtl::{DtlError, Engine, ScheduledFamily, coverage_set_count};
 use cladeweave_core::exact_sum::ExactSum;
 use cladeweave_core::parallel::{Cancel, Panicked, bundles, isolated};
 use cladeweave_core::simd::SimdLevel;
+use cladeweave_core::tree::SpeciesTree;
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::data::{PyFamily, PySpeciesTree};
 use crate::jobs::for_each;
+use crate::model::PyModel;
 
 /// About two milliseconds of work, in (clades + splits) × branches.
 const LEAST_BUNDLE_COST: u64 = 1 << 19;
 
 #[pyclass(frozen, module = "cladeweave._core")]
 pub struct Analysis {
-    pub process: Arc<Process>,
+    pub tree: Arc<SpeciesTree>,
+    pub fraction_missing: Vec<f64>,
     pub engine: Engine,
     families: Vec<ScheduledFamily>,
     pub threads: usize,
-}
-
-/// The rates of a call: one row for all branches, or one for each.
-pub fn branch_model(process: &Arc<Process>, rates: &PyReadonlyArray2<f64>) -> PyResult<Model> {
-    match rate_rows(rates)?.as_slice() {
-        &[rates] => Ok(Model::uniform(process, rates)),
-        rows if rows.len() == process.tree.branch_count() => Ok(Model::new(process, rows)),
-        _ => Err(PyValueError::new_err("rates must have one row, or one for each branch")),
-    }
-}
-
-pub fn rate_rows(rates: &PyReadonlyArray2<f64>) -> PyResult<Vec<Rates>> {
-    let rates = rates.as_array();
-    if rates.ncols() != 3 {
-        return Err(PyValueError::new_err("rates must have three columns"));
-    }
-    Ok(rates.outer_iter().map(|row| [row[0], row[1], row[2]]).collect())
 }
 
 pub fn matrix<'py, T: numpy::Element + Copy, const COLUMNS: usize>(
@@ -63,18 +49,15 @@ impl Analysis {
     }
 
     fn cost(&self, family: &ScheduledFamily) -> u64 {
-        family.cost() * self.process.tree.branch_count() as u64
+        family.cost() * self.tree.branch_count() as u64
     }
 }
-
-/// For each branch: the derivatives by its three log rates, then its expected duplications, transfers and losses.
-type BranchSums = Vec<[ExactSum; 6]>;
 
 #[pyclass(frozen, get_all, module = "cladeweave._core")]
 struct Evaluated {
     log_likelihoods: Py<PyArray1<f64>>,
-    gradient: Py<PyArray2<f64>>,
-    events: Py<PyArray2<f64>>,
+    gradient: Py<PyArray1<f64>>,
+    events: Py<PyArray1<f64>>,
     failures: Vec<(usize, String)>,
     wide_families: usize,
 }
@@ -85,14 +68,14 @@ impl Analysis {
     fn new(
         species: &PySpeciesTree,
         families: Vec<Bound<'_, PyFamily>>,
-        duplication_weight: f64,
         fraction_missing: Vec<f64>,
         threads: usize,
         memory_budget: usize,
     ) -> PyResult<Self> {
         let simd = SimdLevel::from_environment().map_err(|error| PyValueError::new_err(error.to_string()))?;
         Ok(Self {
-            process: Arc::new(Process::new(species.0.clone(), duplication_weight, fraction_missing)),
+            tree: species.0.clone(),
+            fraction_missing,
             engine: Engine::new(simd, memory_budget),
             families: families.iter().map(|family| ScheduledFamily::new(family.get().0.clone())).collect(),
             threads,
@@ -111,7 +94,7 @@ impl Analysis {
 
     #[getter]
     fn table_bytes(&self) -> Vec<usize> {
-        let species = self.process.tree.species_count();
+        let species = self.tree.species_count();
         self.families
             .iter()
             .map(|family| Engine::table_bytes(species, family.family.graph.clade_count()))
@@ -124,28 +107,39 @@ impl Analysis {
 
     fn evaluate(
         &self,
-        py: Python<'_>,
         indices: Vec<usize>,
-        rates: PyReadonlyArray2<f64>,
+        model: PyModel,
+        family_rates: Option<PyReadonlyArray2<f64>>,
         with_gradient: bool,
-        advance: Py<PyAny>,
+        advance: Bound<'_, PyAny>,
     ) -> PyResult<Evaluated> {
-        let model = branch_model(&self.process, &rates)?;
-        let no_sums: BranchSums =
-            vec![Default::default(); if with_gradient { rates.as_array().nrows() } else { 0 }];
+        let models = model.build(self, family_rates)?;
+        // For each parameter, the gradient and the events.
+        let no_sums =
+            vec![[ExactSum::default(); 2]; if with_gradient { models.shared.parameters.count() } else { 0 }];
         let (families, costs) = self.chosen(&indices)?;
         let bundles = bundles(&costs, LEAST_BUNDLE_COST);
         let costs: Vec<u64> =
             bundles.iter().map(|bundle| bundle.iter().map(|&place| costs[place]).sum()).collect();
         let job = |bundle: usize, cancel: &Cancel| {
             let mut sums = no_sums.clone();
-            let mut one = |place: usize| self.evaluate_family(&model, families[place], &mut sums, cancel);
+            let mut one = |place: usize| {
+                let family = families[place];
+                let own =
+                    self.engine.evaluate(&models.of(place, &family.family), family, with_gradient, cancel)?;
+                for ([gradient, events], slope) in sums.iter_mut().zip(own.slopes) {
+                    gradient.add(slope.gradient);
+                    events.add(slope.events);
+                }
+                Ok((own.log_likelihood, own.used_wide_numbers))
+            };
             let values: Vec<_> =
                 bundles[bundle].iter().map(|&place| outcome(isolated(|| one(place)))).collect();
             (values, sums)
         };
         let (mut values, mut totals) = (vec![f64::NAN; indices.len()], no_sums.clone());
         let (mut failures, mut wide_families) = (Vec::new(), 0);
+        let (py, advance) = (advance.py(), advance.clone().unbind());
         for_each(py, &costs, self.threads, job, |py, bundle, result| {
             let (results, sums) = result.expect("each family of a bundle is isolated");
             for (&place, result) in bundles[bundle].iter().zip(results) {
@@ -161,31 +155,17 @@ impl Analysis {
             }
             advance.call1(py, (costs[bundle],)).map(drop)
         })?;
-        let columns = |start: usize| -> Vec<Rates> {
-            totals.iter().map(|sums| std::array::from_fn(|kind| sums[start + kind].value())).collect()
-        };
-        Ok(Evaluated {
-            log_likelihoods: PyArray1::from_vec(py, values).unbind(),
-            gradient: matrix(py, &columns(0))?.unbind(),
-            events: matrix(py, &columns(3))?.unbind(),
-            failures,
-            wide_families,
-        })
+        let column =
+            |part: usize| PyArray1::from_iter(py, totals.iter().map(|sums| sums[part].value())).unbind();
+        let log_likelihoods = PyArray1::from_vec(py, values).unbind();
+        Ok(Evaluated { log_likelihoods, gradient: column(0), events: column(1), failures, wide_families })
     }
 
-    /// The posterior of each clade and of each split, in the graph's order, with the two sides of each split.
-    fn posteriors(
-        &self,
-        py: Python<'_>,
-        index: usize,
-        rates: PyReadonlyArray2<f64>,
-    ) -> PyResult<Vec<SplitPosterior>> {
-        let model = branch_model(&self.process, &rates)?;
+    fn posteriors(&self, py: Python<'_>, index: usize, model: PyModel) -> PyResult<Vec<SplitPosterior>> {
+        let models = model.build(self, None)?;
         let (families, costs) = self.chosen(&[index])?;
-        let graph = &families[0].family.graph;
-        let job = |_, cancel: &Cancel| {
-            Ok(self.engine.solve(&model, families[0], Depth::Usage, cancel)?.posteriors(cancel)?)
-        };
+        let (family, graph) = (families[0], &families[0].family.graph);
+        let job = |_, cancel: &Cancel| self.engine.posteriors(&models.of(0, &family.family), family, cancel);
         let mut splits = Vec::new();
         for_each(py, &costs, 1, job, |_, _, result| {
             let posteriors = outcome(result).map_err(PyValueError::new_err)?;
@@ -198,35 +178,51 @@ impl Analysis {
         })?;
         Ok(splits)
     }
+
+    fn pair_slopes(
+        &self,
+        indices: Vec<usize>,
+        model: PyModel,
+        family_rates: Option<PyReadonlyArray2<f64>>,
+        done: Bound<'_, PyAny>,
+    ) -> PyResult<()> {
+        let models = model.build(self, family_rates)?;
+        let (families, costs) = self.chosen(&indices)?;
+        let job = |place: usize, cancel: &Cancel| {
+            self.engine.pair_slopes(&models.of(place, &families[place].family), families[place], cancel)
+        };
+        let (py, done) = (done.py(), done.clone().unbind());
+        for_each(py, &costs, self.threads, job, |py, place, result| {
+            let square = |values| PyArray1::from_vec(py, values).reshape([self.tree.branch_count(); 2]);
+            match outcome(result) {
+                Ok(pairs) => {
+                    done.call1(py, (indices[place], (square(pairs.seen)?, square(pairs.predicted)?)))
+                }
+                Err(reason) => done.call1(py, (indices[place], reason)),
+            }
+            .map(drop)
+        })
+    }
+
+    fn allowed_transfers<'py>(
+        &self,
+        py: Python<'py>,
+        model: PyModel,
+    ) -> PyResult<Bound<'py, PyArray2<bool>>> {
+        let (process, tree) = (&model.process(self)?, &self.tree);
+        let pairs = tree
+            .branches()
+            .flat_map(|donor| tree.branches().map(move |other| process.allows_transfer(donor, other)));
+        PyArray1::from_iter(py, pairs).reshape([tree.branch_count(); 2])
+    }
+
+    fn coverage_sets(&self, min_species: usize) -> f64 {
+        coverage_set_count(self.tree.species_count(), min_species)
+    }
 }
 
 /// A clade, its two sides, and the posterior of that split.
 type SplitPosterior = (u32, u32, u32, f64);
-
-impl Analysis {
-    /// Adds the family to `sums`, which has no row, one row or one for each branch. Returns its log-likelihood
-    /// and whether it needed wide numbers.
-    fn evaluate_family(
-        &self,
-        model: &Model,
-        family: &ScheduledFamily,
-        sums: &mut BranchSums,
-        cancel: &Cancel,
-    ) -> Result<(f64, bool), DtlError> {
-        let depth = if sums.is_empty() { Depth::Likelihood } else { Depth::Usage };
-        let solution = self.engine.solve(model, family, depth, cancel)?;
-        if !sums.is_empty() {
-            let slopes = solution.usage().slopes(model);
-            let slopes = if sums.len() == 1 { vec![slopes.into_iter().sum()] } else { slopes };
-            for (sums, slope) in sums.iter_mut().zip(slopes) {
-                sums.iter_mut()
-                    .zip(slope.gradient.into_iter().chain(slope.events))
-                    .for_each(|(sum, term)| sum.add(term));
-            }
-        }
-        Ok((solution.log_likelihood(), solution.uses_wide_numbers()))
-    }
-}
 
 #[pyfunction]
 fn simd_levels() -> Vec<&'static str> {

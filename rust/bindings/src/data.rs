@@ -18,6 +18,20 @@ impl PySpeciesTree {
     }
 
     #[getter]
+    fn lengths(&self) -> Vec<Option<f64>> {
+        self.0.branches().map(|branch| self.0.length(branch)).collect()
+    }
+
+    #[getter]
+    fn ranks(&self) -> Vec<usize> {
+        self.0.speciation_ranks()
+    }
+
+    fn with_ranks(&self, ranks: Vec<usize>) -> Self {
+        Self(Arc::new(self.0.with_ranks(&ranks)))
+    }
+
+    #[getter]
     fn names(&self) -> Vec<&str> {
         self.0.branches().map(|branch| self.0.name(branch)).collect()
     }

@@ -1,44 +1,41 @@
-//! Fits of one triple of rates: to an objective in Python, or to each family by itself.
+//! Fits of each family's own rates.
 
-use cladeweave_core::dtl::{self, Evaluation, Fit, RATE_BOUNDS, Rates, Slope};
+use cladeweave_core::dtl::{FamilyFitOptions, RATE_BOUNDS, Rates};
 use cladeweave_core::parallel::Cancel;
+use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
 
 use crate::analysis::{Analysis, outcome};
 use crate::jobs::for_each;
-
-/// Rates, their standard errors, and whether the search converged.
-type FitTuple = (Rates, Rates, bool);
-
-fn as_tuple(fit: Fit) -> FitTuple {
-    (fit.rates, fit.standard_errors, fit.converged)
-}
-
-#[pyfunction]
-fn fit_rates(objective: &Bound<'_, PyAny>, start: Rates, free: [bool; 3]) -> PyResult<FitTuple> {
-    let evaluate = |rates: Rates| -> PyResult<Evaluation> {
-        let (log_likelihood, gradient, events) = objective.call1((rates,))?.extract()?;
-        Ok(Evaluation { log_likelihood, slope: Slope { gradient, events } })
-    };
-    dtl::fit_rates(&[start], free, evaluate).map(as_tuple)
-}
+use crate::model::PyModel;
 
 #[pyfunction]
 fn fit_families(
-    py: Python<'_>,
     analysis: &Analysis,
     indices: Vec<usize>,
-    start: Rates,
+    model: PyModel,
+    earlier_rates: Option<PyReadonlyArray2<f64>>,
     free: [bool; 3],
-    done: Py<PyAny>,
+    prior: (Rates, [f64; 3]),
+    done: Bound<'_, PyAny>,
 ) -> PyResult<()> {
     let (families, costs) = analysis.chosen(&indices)?;
+    let models = model.build(analysis, earlier_rates)?;
     let job = |place: usize, cancel: &Cancel| {
-        analysis.engine.fit_family(&analysis.process, families[place], start, free, cancel)
+        let earlier = models.own_rates(place);
+        let options = FamilyFitOptions {
+            start: earlier.unwrap_or(models.shared.parameters.rates[0]),
+            free,
+            is_warm: earlier.is_some(),
+            prior_centres: prior.0,
+            prior_precisions: prior.1,
+        };
+        analysis.engine.fit_family(&models.shared, families[place], options, cancel)
     };
+    let (py, done) = (done.py(), done.clone().unbind());
     for_each(py, &costs, analysis.threads, job, |py, place, result| {
         match outcome(result) {
-            Ok(fit) => done.call1(py, (indices[place], as_tuple(fit))),
+            Ok(fit) => done.call1(py, (indices[place], (fit.rates, fit.standard_errors, fit.converged))),
             Err(reason) => done.call1(py, (indices[place], reason)),
         }
         .map(drop)
@@ -47,6 +44,5 @@ fn fit_families(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("RATE_BOUNDS", <(f64, f64)>::from(RATE_BOUNDS))?;
-    module.add_function(wrap_pyfunction!(fit_rates, module)?)?;
     module.add_function(wrap_pyfunction!(fit_families, module)?)
 }

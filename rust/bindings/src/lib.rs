@@ -4,8 +4,10 @@ use pyo3::prelude::*;
 
 mod analysis;
 mod data;
+mod dating;
 mod fitting;
 mod jobs;
+mod model;
 mod reading;
 mod reconciling;
 mod simulation;
@@ -18,6 +20,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     tables::register(module)?;
     data::register(module)?;
     analysis::register(module)?;
+    dating::register(module)?;
     fitting::register(module)?;
     reconciling::register(module)?;
     reading::register(module)?;

@@ -2,18 +2,19 @@
 
 use std::path::PathBuf;
 
-use cladeweave_core::dtl::{DtlError, Model, ReconcileOptions, Summary};
+use cladeweave_core::dtl::{DtlError, ReconcileOptions, Summary};
 use cladeweave_core::exact_sum::UNITS_PER_COUNT;
 use cladeweave_core::output::atomic_file::WriteError;
-use cladeweave_core::output::family_files::{Destination, FamilyWriter};
+use cladeweave_core::output::family_files::{Destination, FILE_COUNT, FamilyWriter};
 use cladeweave_core::output::family_tables::{EVENT_COLUMNS, EVENT_CUTOFF, FamilyTables, TRANSFER_CUTOFF};
 use cladeweave_core::parallel::Cancel;
 use numpy::{PyArray1, PyArray2, PyReadonlyArray2};
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::analysis::{Analysis, branch_model, matrix, outcome, rate_rows};
+use crate::analysis::{Analysis, matrix, outcome};
 use crate::jobs::for_each;
+use crate::model::PyModel;
 
 #[pyclass(frozen, get_all, module = "cladeweave._core")]
 struct Reconciled {
@@ -24,8 +25,8 @@ struct Reconciled {
     transfer_rows: Py<PyArray2<f64>>,
     event_units: Py<PyArray2<i64>>,
     transfer_units: Py<PyArray1<i64>>,
-    file_sizes: [u64; 4],
-    texts: Option<[String; 3]>,
+    file_sizes: [u64; FILE_COUNT],
+    texts: [String; FILE_COUNT],
 }
 
 enum Failure {
@@ -58,11 +59,12 @@ struct Settings {
     summary: String,
     samples: usize,
     seed: u64,
+    orthologs: bool,
 }
 
 #[derive(FromPyObject)]
 enum Target {
-    Files(Vec<[PathBuf; 4]>),
+    Files(Vec<[PathBuf; FILE_COUNT]>),
     /// Whether to return the texts.
     Memory(bool),
 }
@@ -71,8 +73,8 @@ enum Target {
 fn reconcile(
     analysis: &Analysis,
     indices: Vec<usize>,
-    rates: PyReadonlyArray2<f64>,
-    rates_are_by_family: bool,
+    model: PyModel,
+    family_rates: Option<PyReadonlyArray2<f64>>,
     settings: Settings,
     target: Target,
     done: Bound<'_, PyAny>,
@@ -84,22 +86,25 @@ fn reconcile(
     };
     let options = ReconcileOptions { summary, samples: settings.samples, seed: settings.seed };
     let (families, costs) = analysis.chosen(&indices)?;
-    let shared_model = (!rates_are_by_family).then(|| branch_model(&analysis.process, &rates)).transpose()?;
-    let (rates, writer) = (rate_rows(&rates)?, FamilyWriter::new(analysis.process.tree.clone()));
+    let models = model.build(analysis, family_rates)?;
+    let whole_writer = FamilyWriter::new(analysis.tree.clone());
 
     let job = |place: usize, cancel: &Cancel| {
-        let own_model = shared_model.is_none().then(|| Model::uniform(&analysis.process, rates[place]));
-        let model = shared_model.as_ref().or(own_model.as_ref()).expect("rates are shared or not");
+        let model = &models.of(place, &families[place].family);
+        let tree = &model.process().tree;
+        let pruned_writer =
+            (tree.branch_count() < analysis.tree.branch_count()).then(|| FamilyWriter::new(tree.clone()));
+        let writer = pruned_writer.as_ref().unwrap_or(&whole_writer);
         let destination = match &target {
             Target::Files(paths) => Destination::Files(&paths[place]),
             Target::Memory(true) => Destination::Memory,
             Target::Memory(false) => Destination::Nowhere,
         };
-        let mut files = writer.open(&families[place].family, destination);
+        let mut files = writer.open(&families[place].family, destination, settings.orthologs);
         let keep_sample = |history: &_| files.add_sample(history).map_err(Failure::Write);
         let reconciliation =
             analysis.engine.reconcile(model, families[place], options, cancel, keep_sample)?;
-        let written = files.finish(&reconciliation)?;
+        let written = files.finish::<Failure>(&reconciliation, cancel)?;
         Ok((reconciliation.log_likelihood, FamilyTables::new(&reconciliation), written))
     };
     let (py, done) = (done.py(), done.clone().unbind());

@@ -1,9 +1,8 @@
 //! The simulator. Its arguments are checked in Python.
 
+use cladeweave_core::dtl::Highway;
 use cladeweave_core::ids::BranchId;
-use cladeweave_core::simulate::{
-    self, BranchRates, Highway, Process, Recipients, Settings, SimulatedFamily, SimulationError,
-};
+use cladeweave_core::simulate::{self, BranchRates, Process, Settings, SimulatedFamily, SimulationError};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::create_exception;
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
@@ -11,6 +10,7 @@ use pyo3::prelude::*;
 
 use crate::data::PySpeciesTree;
 use crate::jobs;
+use crate::model::transfer_rule;
 
 create_exception!(cladeweave._core, FamilyTooLarge, PyValueError, "Its argument is the family's name.");
 create_exception!(cladeweave._core, FamilyTooRare, PyValueError, "Its argument is the family's name.");
@@ -29,15 +29,7 @@ struct PySimulatedFamily {
 impl PySimulatedFamily {
     fn new(py: Python<'_>, SimulatedFamily { tree, samples, factors, record }: SimulatedFamily) -> Self {
         let events = record.events.iter().flat_map(|(branch, n)| {
-            [
-                branch.0,
-                n.speciations,
-                n.duplications,
-                n.transfers_out,
-                n.transfers_in,
-                n.losses,
-                n.originations,
-            ]
+            [branch.0, n.copies, n.duplications, n.transfers_out, n.transfers_in, n.losses, n.originations]
         });
         let transfers = record.transfers.iter().flat_map(|((from, to), &count)| [from.0, to.0, count]);
         Self {
@@ -59,7 +51,7 @@ fn yule_tree(py: Python<'_>, species_count: usize, seed: u64) -> String {
 
 #[pyfunction]
 fn has_speciation_order(species: &PySpeciesTree) -> bool {
-    simulate::has_speciation_order(&species.0)
+    species.0.has_speciation_order()
 }
 
 #[pyfunction]
@@ -81,12 +73,7 @@ fn simulate_families(
     seed: u64,
     threads: usize,
 ) -> PyResult<Vec<PySimulatedFamily>> {
-    let recipients = match transfers {
-        "undated" => Recipients::Undated,
-        "dated" => Recipients::Dated,
-        "any" => Recipients::Any,
-        other => return Err(PyValueError::new_err(format!("unknown kind of transfers: {other}"))),
-    };
+    let recipients = transfer_rule(transfers)?;
     let rates =
         rates.into_iter().map(|[duplication, transfer, loss]| BranchRates { duplication, transfer, loss });
     let highways: Vec<Highway> = highways

@@ -1,6 +1,7 @@
 //! The computing core of cladeweave. It knows nothing of Python and prints nothing.
 
 pub mod ccp;
+pub mod dating;
 pub mod dtl;
 pub mod exact_sum;
 pub mod family;

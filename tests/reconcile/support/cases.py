@@ -13,6 +13,7 @@ import numpy as np
 
 import cladeweave
 import reference as twin
+from cladeweave._reconcile.fit.estimate import Estimate
 from reference.model import on_branch
 
 FAMILY = "family"
@@ -64,7 +65,9 @@ class Case:
         rows = self.branch_rates(self.likelihood().branches)
         options |= self.options | {"fix": dict(zip("dtl", rows[0], strict=True)), "threads": 1}
         # `reconcile` has no option for given rates by branch, but its kernels take them.
-        by_branch = mock.patch("cladeweave._reconcile.run.rates_for", return_value=rows)
+        by_branch = mock.patch(
+            "cladeweave._reconcile.run.fit_model", lambda analysis, _: Estimate(replace(analysis.start, rates=rows))
+        )
         with by_branch if self.has_branch_rates else nullcontext():
             return cladeweave.reconcile({FAMILY: self.trees}, self.species, out=out, **options)
 

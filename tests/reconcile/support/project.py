@@ -20,9 +20,7 @@ def run_python(*arguments, env=None, **keywords):
     # A limit on file sizes would leave cut-off bytecode behind.
     env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1", "PYTHONUTF8": "1", **(env or {})}
     command = [sys.executable, *map(str, arguments)]
-    done = subprocess.run(
-        command, capture_output=True, encoding="utf-8", timeout=HANG_SECONDS, env=env, **keywords
-    )
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=HANG_SECONDS, env=env, **keywords)
     assert "Traceback" not in done.stderr, done.stderr
     assert "panicked" not in done.stderr, done.stderr
     return done

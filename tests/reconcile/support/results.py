@@ -83,9 +83,7 @@ def species_parents_of_xml(root):
 
 def history_of_xml(root):
     """Also checks the dialect that AleRax writes and the viewers read."""
-    assert [part.tag for part in (root, *root)] == [
-        XML + tag for tag in ("recPhylo", "spTree", "recGeneTree")
-    ]
+    assert [part.tag for part in (root, *root)] == [XML + tag for tag in ("recPhylo", "spTree", "recGeneTree")]
     (phylogeny,) = root[1]
     assert phylogeny.attrib == {"rooted": "true"}
     parents, built = species_parents_of_xml(root), {}
@@ -128,8 +126,6 @@ def outline(history):
 def family_texts(folder, stem):
     """The best tree, its history as NHX, the parsed RecPhyloXML, and the samples."""
     names = (f"gene_trees/{stem}.nwk", f"reconciliations/{stem}.nhx", f"samples/{stem}.nhx")
-    newick, nhx, samples = (
-        (folder / name).read_bytes().decode() if (folder / name).exists() else "" for name in names
-    )
+    newick, nhx, samples = ((folder / name).read_bytes().decode() if (folder / name).exists() else "" for name in names)
     xml = parse_xml((folder / f"reconciliations/{stem}.xml").read_bytes())
     return newick, nhx, xml, samples.split("\n")[:-1]

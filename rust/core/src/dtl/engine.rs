@@ -30,8 +30,9 @@ pub enum Depth {
 pub trait Solution {
     fn log_likelihood(&self) -> f64;
     fn usage(&self) -> &Usage;
-    /// Expected transfers, with a row for each donor and a column for each recipient.
-    fn take_transfers(&mut self) -> Vec<f64>;
+    /// With a row for each donor and a column for each recipient: the expected transfers for each unit of the
+    /// recipient's weight.
+    fn transfer_products(&self) -> &[f64];
     fn posteriors(&self, cancel: &Cancel) -> Result<Posteriors, Cancelled>;
     /// A function that draws a history.
     fn sampler(&self) -> Box<Draw<'_>>;
@@ -63,7 +64,7 @@ impl Engine {
         self.pool.release();
     }
 
-    pub fn solve<'a>(
+    pub(super) fn solve<'a>(
         &'a self,
         model: &'a Model,
         family: &'a ScheduledFamily,
@@ -138,8 +139,8 @@ impl<N: Number> Solution for Tables<'_, N> {
         &self.outside.as_ref().expect(NO_OUTSIDE_PASS).usage
     }
 
-    fn take_transfers(&mut self) -> Vec<f64> {
-        std::mem::take(&mut self.outside.as_mut().expect(NO_OUTSIDE_PASS).transfers)
+    fn transfer_products(&self) -> &[f64] {
+        &self.outside.as_ref().expect(NO_OUTSIDE_PASS).transfer_products
     }
 
     fn posteriors(&self, cancel: &Cancel) -> Result<Posteriors, Cancelled> {

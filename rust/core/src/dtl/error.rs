@@ -2,7 +2,11 @@
 
 use crate::parallel::Cancelled;
 
-const MEGABYTE: usize = 1 << 20;
+/// To about three digits.
+fn megabytes(bytes: &usize) -> String {
+    let megabytes = *bytes as f64 / f64::from(1 << 20);
+    format!("{megabytes:.*} MB", (2.0 - megabytes.log10().floor()).clamp(0.0, 6.0) as usize)
+}
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum DtlError {
@@ -13,13 +17,14 @@ pub enum DtlError {
     )]
     Impossible,
     #[error(
-        "its tables need {} MB, and only {} MB may be used. Raise --max-memory, or thin its trees with --thin",
-        needed.div_ceil(MEGABYTE), budget / MEGABYTE
+        "its tables need {}, and only {} may be used. Raise --max-memory, or thin its trees with --thin",
+        megabytes(needed),
+        megabytes(budget)
     )]
     OverBudget { needed: usize, budget: usize },
     #[error(
-        "the system refused the {} MB that its tables need. Use a larger machine, or thin its trees with --thin",
-        needed.div_ceil(MEGABYTE)
+        "the system refused the {} that its tables need. Use a larger machine, or thin its trees with --thin",
+        megabytes(needed)
     )]
     OutOfMemory { needed: usize },
 }

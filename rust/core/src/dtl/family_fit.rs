@@ -1,37 +1,60 @@
 //! Rates for one family by itself.
 
-use std::sync::Arc;
+use std::array::from_fn;
 
-use super::engine::{Depth, Engine};
+use super::engine::Engine;
 use super::error::DtlError;
 use super::fit::{Evaluation, Fit, fit_rates};
-use super::model::Model;
-use super::process::{Process, Rates};
+use super::process::Rates;
 use super::schedule::ScheduledFamily;
+use super::scheme::Models;
 use crate::parallel::Cancel;
 
 /// One family's likelihood can have two summits: one explains its tree by duplications and losses, the other by
 /// transfers. So the search starts once near each.
 const RIVAL_STARTS: [Rates; 2] = [[0.3, 0.01, 0.3], [0.01, 0.3, 0.05]];
 
+#[derive(Clone, Copy, Debug)]
+pub struct FamilyFitOptions {
+    /// The rates that are not `free` stay as they are here.
+    pub start: Rates,
+    pub free: [bool; 3],
+    /// Whether `start` is an earlier fit, so that no other start is needed.
+    pub is_warm: bool,
+    /// A normal prior on each log rate. A precision of zero means none.
+    pub prior_centres: Rates,
+    pub prior_precisions: [f64; 3],
+}
+
 impl Engine {
-    /// The rates that are not `free` stay as they are in `start`.
+    /// The shared parameters of `models` must have one triple of rates, which the family's replace.
     pub fn fit_family(
         &self,
-        process: &Arc<Process>,
-        family: &ScheduledFamily,
-        start: Rates,
-        free: [bool; 3],
+        models: &Models,
+        scheduled: &ScheduledFamily,
+        options: FamilyFitOptions,
         cancel: &Cancel,
     ) -> Result<Fit, DtlError> {
-        let rivals =
-            RIVAL_STARTS.map(|rival| std::array::from_fn(|i| if free[i] { rival[i] } else { start[i] }));
-        let starts = if free[0] && free[1] { &rivals[..] } else { &[start] };
+        let FamilyFitOptions { start, free, is_warm, prior_centres, prior_precisions } = options;
+        let rivals = RIVAL_STARTS.map(|rival| from_fn(|i| if free[i] { rival[i] } else { start[i] }));
+        let starts = if free[0] && free[1] && !is_warm { &rivals[..] } else { &[start] };
+        let process = models.process_of(&scheduled.family);
         fit_rates(starts, free, |rates| {
-            let model = Model::uniform(process, rates);
-            let solution = self.solve(&model, family, Depth::Usage, cancel)?;
-            let slope = solution.usage().slopes(&model).into_iter().sum();
-            Ok(Evaluation { log_likelihood: solution.log_likelihood(), slope })
+            let model = models.of_family(&scheduled.family, &process, Some(rates));
+            let own = self.evaluate(&model, scheduled, true, cancel)?;
+            let mut evaluation = Evaluation {
+                objective: own.log_likelihood,
+                gradient: from_fn(|i| own.slopes[i].gradient),
+                events: from_fn(|i| own.slopes[i].events),
+            };
+            for i in (0..3).filter(|&i| free[i] && prior_precisions[i] > 0.0) {
+                let distance = (rates[i] / prior_centres[i]).ln();
+                evaluation.objective -= 0.5 * prior_precisions[i] * distance * distance;
+                evaluation.gradient[i] -= prior_precisions[i] * distance;
+                // The prior curves the objective as that many events would.
+                evaluation.events[i] += prior_precisions[i];
+            }
+            Ok(evaluation)
         })
     }
 }

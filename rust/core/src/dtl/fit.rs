@@ -1,4 +1,4 @@
-//! The maximum likelihood fit of one triple of rates, for one family or for all together.
+//! The search for one family's best triple of rates.
 //!
 //! The search is a bounded quasi-Newton method on the square roots of the rates. Events are close to Poisson,
 //! so on that scale the curvature hardly changes, and a rate whose best value is zero gets there in a few steps.
@@ -7,7 +7,6 @@
 use std::array::from_fn;
 
 use super::process::Rates;
-use super::usage::Slope;
 
 /// The range of a fitted rate.
 pub const RATE_BOUNDS: [f64; 2] = [1e-10, 100.0];
@@ -30,14 +29,17 @@ type Matrix = [[f64; 3]; 3];
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Evaluation {
-    pub log_likelihood: f64,
-    pub slope: Slope,
+    /// The log-likelihood, with the prior if there is one.
+    pub objective: f64,
+    /// By the log of each rate.
+    pub gradient: Rates,
+    /// Expected duplications, transfers and losses, which hint at the curvature.
+    pub events: Rates,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Fit {
     pub rates: Rates,
-    pub log_likelihood: f64,
     /// From the observed information. NaN for a rate that is fixed, at a bound or not determined.
     pub standard_errors: Rates,
     pub converged: bool,
@@ -69,7 +71,7 @@ pub fn fit_rates<E>(
     }
     let (point, converged) = (climber.point, climber.steps < MOST_STEPS);
     let standard_errors = search.standard_errors(&point)?;
-    Ok(Fit { rates: point.rates, log_likelihood: point.value(), standard_errors, converged })
+    Ok(Fit { rates: point.rates, standard_errors, converged })
 }
 
 #[derive(Clone, Copy)]
@@ -80,7 +82,7 @@ struct Point {
 
 impl Point {
     fn value(&self) -> f64 {
-        self.evaluation.log_likelihood
+        self.evaluation.objective
     }
 }
 
@@ -103,14 +105,16 @@ impl<E, F: FnMut(Rates) -> Result<Evaluation, E>> Search<F> {
 
     /// The gradient by the square roots of the free rates.
     fn slope(&self, point: &Point) -> [f64; 3] {
-        from_fn(|i| {
-            if self.free[i] { 2.0 * point.evaluation.slope.gradient[i] / point.rates[i].sqrt() } else { 0.0 }
-        })
+        from_fn(
+            |i| {
+                if self.free[i] { 2.0 * point.evaluation.gradient[i] / point.rates[i].sqrt() } else { 0.0 }
+            },
+        )
     }
 
     /// The curvature whose step leads to the best rates if the events are Poisson counts.
     fn poisson_curvature(&self, point: &Point) -> Matrix {
-        let Slope { gradient, events } = point.evaluation.slope;
+        let Evaluation { gradient, events, .. } = point.evaluation;
         let mut curvature = [[0.0; 3]; 3];
         for i in 0..3 {
             // The events seen, against the events that the rate predicts.
@@ -129,7 +133,7 @@ impl<E, F: FnMut(Rates) -> Result<Evaluation, E>> Search<F> {
             climber.steps += 1;
             let is_long = |i: usize| {
                 (next.rates[i] / point.rates[i]).ln().abs() > LONG_STEP.ln()
-                    && next.evaluation.slope.events[i] > 0.5
+                    && next.evaluation.events[i] > 0.5
             };
             if (0..3).any(is_long) {
                 climber.curvature = self.poisson_curvature(&next);
@@ -171,7 +175,7 @@ impl<E, F: FnMut(Rates) -> Result<Evaluation, E>> Search<F> {
     /// Near zero the slope by a square root vanishes, whichever way the likelihood leans. So a faint rate is tried
     /// at the bound if it is falling, and at a level that matters if it is rising.
     fn settle_faint_rates(&mut self, point: &Point) -> Result<Option<Point>, E> {
-        let Slope { gradient, events } = point.evaluation.slope;
+        let Evaluation { gradient, events, .. } = point.evaluation;
         let is_faint = |i: usize| self.free[i] && events[i] < FEW_EVENTS && point.rates[i] < 0.1;
         let (mut raised, mut lowered) = (point.rates, point.rates);
         for i in (0..3).filter(|&i| is_faint(i)) {
@@ -194,19 +198,19 @@ impl<E, F: FnMut(Rates) -> Result<Evaluation, E>> Search<F> {
 
     fn standard_errors(&mut self, point: &Point) -> Result<Rates, E> {
         let inner: [bool; 3] = from_fn(|i| self.free[i] && !RATE_BOUNDS.contains(&point.rates[i]));
-        let mut information: Matrix = from_fn(|i| from_fn(|j| f64::from(i == j && !inner[i])));
+        let mut information = [[0.0; 3]; 3];
         for i in (0..3).filter(|&i| inner[i]) {
             let mut rates = point.rates;
             rates[i] *= DIFFERENCE_STEP.exp();
-            let gradient = self.at(rates)?.evaluation.slope.gradient;
+            let gradient = self.at(rates)?.evaluation.gradient;
             for j in (0..3).filter(|&j| inner[j]) {
-                let half = 0.5 * (point.evaluation.slope.gradient[j] - gradient[j]) / DIFFERENCE_STEP;
+                let half = 0.5 * (point.evaluation.gradient[j] - gradient[j]) / DIFFERENCE_STEP;
                 information[i][j] += half;
                 information[j][i] += half;
             }
         }
-        let variances = inverse_diagonal(&information).unwrap_or([f64::NAN; 3]);
-        Ok(from_fn(|i| if inner[i] { point.rates[i] * variances[i].sqrt() } else { f64::NAN }))
+        let covariance = inverse(&reduced(&information, inner)).unwrap_or([[f64::NAN; 3]; 3]);
+        Ok(from_fn(|i| if inner[i] { point.rates[i] * covariance[i][i].sqrt() } else { f64::NAN }))
     }
 }
 
@@ -223,20 +227,33 @@ fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
-/// The top of the quadratic model within `limits`, by exact steps along one axis at a time.
+/// The top of the quadratic model within `limits`. Each coordinate is free or at one of its limits there, so all
+/// 27 choices are tried, unless the first, with none at a limit, is feasible.
 fn best_step_in_box(curvature: &Matrix, slope: [f64; 3], limits: [[f64; 2]; 3]) -> [f64; 3] {
-    let mut step = [0.0; 3];
-    for _ in 0..1000 {
-        let before = step;
-        for i in 0..3 {
-            step[i] += (slope[i] - dot(curvature[i], step)) / curvature[i][i];
-            step[i] = step[i].max(limits[i][0]).min(limits[i][1]);
-        }
-        if (0..3).all(|i| (step[i] - before[i]).abs() <= 1e-6 * step[i].abs()) {
-            break;
+    let mut best = (0.0, [0.0; 3]);
+    for choice in 0..27 {
+        let held: [Option<f64>; 3] =
+            from_fn(|i| (choice / 3usize.pow(i as u32) % 3).checked_sub(1).map(|end| limits[i][end]));
+        let Some(inverse) = inverse(&reduced(curvature, held.map(|end| end.is_none()))) else { continue };
+        let at_limits = held.map(|end| end.unwrap_or(0.0));
+        let pull = from_fn(|i| held[i].unwrap_or_else(|| slope[i] - dot(curvature[i], at_limits)));
+        let step: [f64; 3] = from_fn(|i| held[i].unwrap_or_else(|| dot(inverse[i], pull)));
+        if (0..3).all(|i| (limits[i][0]..=limits[i][1]).contains(&step[i])) {
+            if choice == 0 {
+                return step;
+            }
+            let gain = dot(slope, step) - 0.5 * dot(step, curvature.map(|row| dot(row, step)));
+            if gain > best.0 {
+                best = (gain, step);
+            }
         }
     }
-    step
+    best.1
+}
+
+/// `matrix` among the `kept` coordinates, and the identity elsewhere.
+fn reduced(matrix: &Matrix, kept: [bool; 3]) -> Matrix {
+    from_fn(|i| from_fn(|j| if kept[i] && kept[j] { matrix[i][j] } else { f64::from(i == j) }))
 }
 
 /// The BFGS update, with Powell's damping so that the matrix stays positive definite.
@@ -251,20 +268,20 @@ fn update_curvature(curvature: &mut Matrix, moved: [f64; 3], slope_fall: [f64; 3
             curvature[i][j] + fall[i] * fall[j] / damped - predicted_fall[i] * predicted_fall[j] / predicted
         })
     });
-    if inverse_diagonal(&updated).is_some() {
+    if inverse(&updated).is_some() {
         *curvature = updated;
     }
 }
 
-/// The diagonal of the inverse of a symmetric matrix, if that is positive definite.
-fn inverse_diagonal(m: &Matrix) -> Option<[f64; 3]> {
+/// The inverse of a symmetric matrix, if that is positive definite.
+fn inverse(m: &Matrix) -> Option<Matrix> {
     let cofactor = |i: usize, j: usize| {
         let ([a, b], [c, d]) = ([(i + 1) % 3, (i + 2) % 3], [(j + 1) % 3, (j + 2) % 3]);
         m[a][c] * m[b][d] - m[a][d] * m[b][c]
     };
     let determinant = dot(m[0], from_fn(|j| cofactor(0, j)));
     let is_definite = m[0][0] > 0.0 && cofactor(2, 2) > 0.0 && determinant > 0.0 && determinant.is_finite();
-    is_definite.then(|| from_fn(|i| cofactor(i, i) / determinant))
+    is_definite.then(|| from_fn(|i| from_fn(|j| cofactor(i, j) / determinant)))
 }
 
 #[cfg(test)]
@@ -277,10 +294,7 @@ mod tests {
             let terms: Rates =
                 from_fn(|i| if counts[i] > 0.0 { counts[i] * rates[i].ln() } else { 0.0 } - 50.0 * rates[i]);
             let gradient = from_fn(|i| counts[i] - 50.0 * rates[i]);
-            Ok::<_, ()>(Evaluation {
-                log_likelihood: terms.iter().sum(),
-                slope: Slope { gradient, events: counts },
-            })
+            Ok::<_, ()>(Evaluation { objective: terms.iter().sum(), gradient, events: counts })
         };
         fit_rates(&[start], free, objective).unwrap()
     }
@@ -309,8 +323,9 @@ mod tests {
             let events = 200.0 * rate / (1.0 + 200.0 * rate);
             let log_likelihood = (200.0 * rate).ln_1p() - 50.0 * rate;
             Ok::<_, ()>(Evaluation {
-                log_likelihood,
-                slope: Slope { gradient: [events - 50.0 * rate, 0.0, 0.0], events: [events, 0.0, 0.0] },
+                objective: log_likelihood,
+                gradient: [events - 50.0 * rate, 0.0, 0.0],
+                events: [events, 0.0, 0.0],
             })
         };
         let fit = fit_rates(&[[RATE_BOUNDS[0], 0.0, 0.0]], [true, false, false], objective).unwrap();

@@ -79,6 +79,8 @@ impl<N: Number> Kernel<N> for InsidePass<'_> {
         let mut work = Aligned::<InsideEntry<L>>::zeroed(length * L::WIDTH);
         let mut fork_terms = Aligned::<L::V>::zeroed(length * L::WIDTH);
         let (factors, work, fork_terms) = (&*factors, &mut *work, &mut *fork_terms);
+        let mut scratch = model.operator.scratch::<L>(&model.process, work.as_flattened().len());
+        let scratch = &mut *scratch;
         let mut exponents = vec![0; graph.clade_count()];
 
         for batch in &family.batches {
@@ -90,7 +92,7 @@ impl<N: Number> Kernel<N> for InsidePass<'_> {
                     let (smaller, rest) = table.split_at_mut(clade.index() * length);
                     let row = &mut rest[..length];
                     if let Some(gene) = graph.gene(clade) {
-                        let species = family.family.species[gene.index()];
+                        let species = model.process.species(&family.family, gene);
                         let slot = layout.slot(species);
                         row.fill(Zeroable::zeroed());
                         set::<L, _>(row, slot.pair, slot.side, model.factors[species.index()].leaf);
@@ -101,7 +103,8 @@ impl<N: Number> Kernel<N> for InsidePass<'_> {
                 }
                 let rows = lane_rows(clades);
                 rows_to_lanes(lanes, table, &rows, work, fork_terms);
-                let extent = model.operator.solve(lanes, work.as_flattened_mut(), fork_terms);
+                let extent =
+                    model.operator.solve(lanes, &model.process, work.as_flattened_mut(), fork_terms, scratch);
 
                 let mut scale = lanes.zero();
                 for (scale, total) in L::numbers_mut(&mut scale).iter_mut().zip(L::numbers(&extent.total)) {
@@ -134,7 +137,7 @@ impl<N: Number> Kernel<N> for InsidePass<'_> {
         }
         let log_scale = exponents[graph.root().index()] as f64 * std::f64::consts::LN_2;
         Ok(Scales {
-            log_likelihood: root_total.ln() + log_scale - model.survival.ln(),
+            log_likelihood: root_total.ln() + log_scale - model.kept_total().ln(),
             exponents,
             root_total,
         })
@@ -318,6 +321,7 @@ pub(super) fn lanes_to_rows<L: Lanes, const PARTS: usize>(
 ) {
     let length = work.len() / L::WIDTH;
     for (index, pairs) in work.chunks_exact(L::WIDTH).enumerate() {
+        #[expect(clippy::needless_range_loop, reason = "it indexes both sides of a transposition")]
         for part in 0..PARTS {
             let mut tile = [lanes.zero(); MAX_LANES];
             for pair in 0..L::WIDTH {

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use super::gradient::ModelSlopes;
 use super::layout::{SplitFactors, set};
 use super::memory::Aligned;
-use super::operator::Operator;
+use super::operator::{Operator, Route};
 use super::process::{Process, Rates};
 use crate::ids::BranchId;
 use crate::simd::Lanes;
@@ -15,15 +16,28 @@ const MOST_NEWTON_STEPS: usize = 100;
 /// A relative step this small leaves an error of about its square.
 const LAST_NEWTON_STEP: f64 = 1e-10;
 
+/// Transfers from one branch to another, on top of the ordinary ones.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Highway {
+    pub donor: BranchId,
+    pub recipient: BranchId,
+    /// Relative to a speciation rate of 1.
+    pub rate: f64,
+}
+
 /// The state of one branch.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct BranchState {
-    /// pS, then pD, pT and pL.
+    /// pS, then pD, pT and pL. Highways are not in pT.
     pub speciation: f64,
     pub events: [f64; 3],
-    /// pT / n_e.
+    /// The probability of a transfer to a recipient of weight 1. Without highways that is pT / n_e.
     pub transfer_to_one: f64,
-    /// E_e, and its sum over e's recipients.
+    /// The weight of an ordinary recipient: 1, unless highways leave the branch.
+    pub ordinary_weight: f64,
+    /// 1 − p_obs.
+    pub missing: f64,
+    /// E_e, and its weighted sum over e's recipients.
     pub extinction: f64,
     pub recipient_extinction: f64,
     /// k_e: the sum over any number of duplications and transfers whose new copy dies out.
@@ -37,68 +51,96 @@ pub(super) struct Factors {
     pub leaf: f64,
     pub speciation: f64,
     pub duplication: f64,
-    /// To one given recipient.
+    /// To a recipient of weight 1.
     pub transfer: f64,
     pub transfer_loss: f64,
     /// The parent speciates, and only the copy on this branch survives.
     pub descend: f64,
 }
 
-#[derive(Debug)]
+/// In the process's own branch ids.
+#[derive(Clone, Debug)]
 pub struct Model {
     pub process: Arc<Process>,
     pub(super) states: Vec<BranchState>,
     pub(super) factors: Vec<Factors>,
+    pub(super) routes: Vec<Route>,
     pub(super) operator: Operator,
-    /// p^O, by branch.
+    /// Proportional to p^O, by branch.
     pub(super) origination: Vec<f64>,
-    /// The probability that a family leaves a gene.
-    pub(super) survival: f64,
+    /// By branch, the probability that a family from there is in the data: usually 1 − E.
+    pub(super) kept: Vec<f64>,
+    /// The slopes of −ln Σ p^O kept, if `kept` is not 1 − E.
+    pub(super) coverage_slopes: Option<ModelSlopes>,
 }
 
 impl Model {
-    /// One triple of rates for the whole tree.
-    pub fn uniform(process: &Arc<Process>, rates: Rates) -> Self {
-        Self::new(process, &vec![rates; process.tree.branch_count()])
-    }
-
-    /// `rates` are by branch.
-    pub fn new(process: &Arc<Process>, rates: &[Rates]) -> Self {
-        assert_eq!(rates.len(), process.tree.branch_count());
-        let mut states: Vec<_> = rates
-            .iter()
-            .zip(&process.recipient_counts)
-            .map(|(&rates, &count)| event_probabilities(rates, count))
-            .collect();
+    /// `rates`, `origination` and `missing` are by branch.
+    pub(super) fn new(
+        process: &Arc<Process>,
+        rates: &[Rates],
+        highways: &[Highway],
+        origination: Vec<f64>,
+        missing: &[f64],
+    ) -> Self {
+        let (mut states, routes) = event_probabilities(process, rates, highways, missing);
         // The Jacobian of the extinction equations is the clades' own operator, and from zero Newton's method
         // rises to their smallest solution, which is the right one.
-        let (mut factors, mut operator) = linearise(process, &mut states);
+        let (mut factors, mut operator) = linearise(process, &mut states, &routes);
         for _ in 0..MOST_NEWTON_STEPS {
             let residuals = process.tree.branches().map(|branch| {
                 let state = &states[branch.index()];
                 state.unseen
                     * (extinction_terms(process, &states, branch).iter().sum::<f64>() - state.extinction)
             });
-            let steps = operator.solve_one(&process.layout, residuals);
+            let steps = operator.solve_one(process, &residuals.collect::<Vec<_>>());
             let mut converged = true;
             for (state, (step, recipient_step)) in states.iter_mut().zip(steps) {
                 state.extinction += step;
                 state.recipient_extinction += recipient_step;
                 converged &= step.abs() <= LAST_NEWTON_STEP * state.extinction;
             }
-            (factors, operator) = linearise(process, &mut states);
+            (factors, operator) = linearise(process, &mut states, &routes);
             if converged {
                 break;
             }
         }
-        let origination = vec![1.0 / states.len() as f64; states.len()];
-        let survival =
-            states.iter().zip(&origination).map(|(state, share)| share * (1.0 - state.extinction)).sum();
-        Self { process: process.clone(), states, factors, operator, origination, survival }
+        let kept = survival(process, &states, &routes);
+        Self {
+            process: process.clone(),
+            states,
+            factors,
+            routes,
+            operator,
+            origination,
+            kept,
+            coverage_slopes: None,
+        }
     }
 
     pub fn tree(&self) -> &SpeciesTree {
         &self.process.tree
+    }
+
+    /// The denominator of the likelihood.
+    pub(super) fn kept_total(&self) -> f64 {
+        self.origination.iter().zip(&self.kept).map(|(share, kept)| share * kept).sum()
+    }
+
+    /// The terms of a donor's Y: each ordinary recipient and each highway's, with its weight.
+    #[inline(always)]
+    pub(super) fn recipients(&self, donor: BranchId) -> impl Iterator<Item = (BranchId, f64)> {
+        let weight = self.states[donor.index()].ordinary_weight;
+        let ordinary =
+            self.tree().branches().filter(move |&other| self.process.allows_transfer(donor, other));
+        let routes = self.routes.iter().filter(move |route| route.donor == donor);
+        ordinary.map(move |other| (other, weight)).chain(routes.map(|route| (route.recipient, route.weight)))
+    }
+
+    /// The weight of a highway's recipient, with that of the ordinary transfers to it.
+    pub(super) fn whole_weight(&self, route: &Route) -> f64 {
+        let is_ordinary = self.process.allows_transfer(route.donor, route.recipient);
+        route.weight + if is_ordinary { self.states[route.donor.index()].ordinary_weight } else { 0.0 }
     }
 
     /// A row of [`SplitFactors`].
@@ -129,15 +171,42 @@ impl Model {
     }
 }
 
-fn event_probabilities([duplication, transfer, loss]: Rates, recipient_count: usize) -> BranchState {
-    let transfer = if recipient_count == 0 { 0.0 } else { transfer };
-    let speciation = 1.0 / (1.0 + duplication + transfer + loss);
-    BranchState {
-        speciation,
-        events: [duplication, transfer, loss].map(|rate| rate * speciation),
-        transfer_to_one: transfer * speciation / recipient_count.max(1) as f64,
-        ..BranchState::default()
+fn event_probabilities(
+    process: &Process,
+    rates: &[Rates],
+    highways: &[Highway],
+    missing: &[f64],
+) -> (Vec<BranchState>, Vec<Route>) {
+    let mut by_highways = vec![0.0; rates.len()];
+    for highway in highways {
+        by_highways[highway.donor.index()] += highway.rate;
     }
+    let state = |index: usize| {
+        let ([duplication, transfer, loss], count) = (rates[index], process.recipient_counts[index]);
+        let transfer = if count == 0 { 0.0 } else { transfer };
+        let speciation = 1.0 / (1.0 + duplication + transfer + loss + by_highways[index]);
+        let to_ordinary = transfer / count.max(1) as f64;
+        let unit = to_ordinary + by_highways[index];
+        BranchState {
+            speciation,
+            events: [duplication, transfer, loss].map(|rate| rate * speciation),
+            transfer_to_one: unit * speciation,
+            ordinary_weight: if unit > 0.0 { to_ordinary / unit } else { 1.0 },
+            missing: missing[index],
+            ..BranchState::default()
+        }
+    };
+    let states: Vec<BranchState> = (0..rates.len()).map(state).collect();
+    let route = |&Highway { donor, recipient, rate }: &Highway| {
+        let state = &states[donor.index()];
+        Route {
+            donor,
+            recipient,
+            weight: if rate > 0.0 { rate * state.speciation / state.transfer_to_one } else { 0.0 },
+        }
+    };
+    let routes = highways.iter().map(route).collect();
+    (states, routes)
 }
 
 /// The terms of E_e that start with a duplication, a transfer, a loss and a speciation.
@@ -145,7 +214,7 @@ pub(super) fn extinction_terms(process: &Process, states: &[BranchState], branch
     let state = &states[branch.index()];
     let below = match process.tree.children(branch) {
         Some([left, right]) => states[left.index()].extinction * states[right.index()].extinction,
-        None => process.fraction_missing[branch.index()],
+        None => state.missing,
     };
     [
         state.events[0] * state.extinction * state.extinction,
@@ -155,8 +224,37 @@ pub(super) fn extinction_terms(process: &Process, states: &[BranchState], branch
     ]
 }
 
+/// 1 − E by branch. Where E is close to 1 the difference has no digits left, so it comes from its own equation.
+fn survival(process: &Process, states: &[BranchState], routes: &[Route]) -> Vec<f64> {
+    let mut weights: Vec<f64> = states
+        .iter()
+        .zip(&process.recipient_counts)
+        .map(|(state, &count)| state.ordinary_weight * count as f64)
+        .collect();
+    for route in routes {
+        weights[route.donor.index()] += route.weight;
+    }
+    let mut survival: Vec<f64> = Vec::with_capacity(states.len());
+    for ((branch, state), weight) in process.tree.branches().zip(states).zip(weights) {
+        let below = match process.tree.children(branch).map(|pair| pair.map(BranchId::index)) {
+            Some([f, g]) => survival[f] + states[f].extinction * survival[g],
+            None => 1.0 - state.missing,
+        };
+        let by_transfer =
+            state.transfer_to_one * state.extinction * (weight - state.recipient_extinction).max(0.0);
+        let ending = state.speciation + state.events[2] - state.events[0] * state.extinction;
+        let is_rare = state.extinction > 0.999 && ending > 0.0;
+        survival.push(if is_rare {
+            (state.speciation * below + by_transfer) / ending
+        } else {
+            1.0 - state.extinction
+        });
+    }
+    survival
+}
+
 /// The factors and the operator at the extinction probabilities in `states`.
-fn linearise(process: &Process, states: &mut [BranchState]) -> (Vec<Factors>, Operator) {
+fn linearise(process: &Process, states: &mut [BranchState], routes: &[Route]) -> (Vec<Factors>, Operator) {
     let mut factors = vec![Factors::default(); states.len()];
     for branch in process.tree.branches() {
         let state = &mut states[branch.index()];
@@ -174,13 +272,15 @@ fn linearise(process: &Process, states: &mut [BranchState]) -> (Vec<Factors>, Op
                 factors[left.index()].descend = speciation * states[right.index()].extinction;
                 factors[right.index()].descend = speciation * states[left.index()].extinction;
             }
-            None => own.leaf = speciation * (1.0 - process.fraction_missing[branch.index()]),
+            None => own.leaf = speciation * (1.0 - states[branch.index()].missing),
         }
     }
     let operator = Operator::new(
         process,
         |child| factors[child.index()].descend,
         |branch| factors[branch.index()].transfer_loss,
+        |branch| states[branch.index()].ordinary_weight,
+        routes,
     );
     (factors, operator)
 }

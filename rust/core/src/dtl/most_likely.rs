@@ -6,7 +6,6 @@ use super::DtlError;
 use super::history::History;
 use super::memory::TablePool;
 use super::model::{Factors, Model};
-use super::process::larger;
 use super::terms::{Table, for_each_term, with_recipient};
 use crate::ccp::Split;
 use crate::family::Family;
@@ -14,6 +13,12 @@ use crate::ids::{BranchId, CladeId};
 use crate::parallel::Cancel;
 
 const NEVER: f64 = f64::NEG_INFINITY;
+
+/// `f64::max` without its handling of NaN, which costs more than the comparison.
+#[inline(always)]
+fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
 
 /// Clades, each with the splits that it may use, sides before wholes and the root last.
 pub(super) type Candidates<'a> = Vec<(CladeId, &'a [Split])>;
@@ -59,14 +64,14 @@ impl Table for BestValues<'_> {
     }
 }
 
-/// The most likely history over the trees that `candidates` can form.
+/// The most likely history over the trees that `candidates` can form, after its share of the log-likelihood.
 pub(super) fn most_likely_history(
     model: &Model,
     family: &Family,
     candidates: &[(CladeId, &[Split])],
     pool: &TablePool,
     cancel: &Cancel,
-) -> Result<History, DtlError> {
+) -> Result<(f64, History), DtlError> {
     let (tree, root) = (model.tree(), family.graph.root());
     let size = candidates.len() * 2 * tree.branch_count() * size_of::<f64>();
     let mut lease = pool.lease(size, cancel)?;
@@ -79,7 +84,8 @@ pub(super) fn most_likely_history(
     table.fill(model, family, cancel)?;
 
     let at_origin = |branch: BranchId| model.origination[branch.index()].ln() + table.at(root, branch);
-    let origin = best(tree.branches(), at_origin).ok_or(DtlError::Impossible)?;
+    let origin =
+        best(tree.branches().map(|branch| (at_origin(branch), branch))).ok_or(DtlError::Impossible)?;
     let mut history = History::default();
     history.trace(tree, (root, origin), |clade, branch| {
         let mut leader = (NEVER, None);
@@ -90,17 +96,25 @@ pub(super) fn most_likely_history(
             ControlFlow::Continue(())
         });
         with_recipient(leader.1.expect("a possible entry has a possible term"), |moved| {
-            let allowed = tree.branches().filter(|&other| model.process.allows_transfer(branch, other));
-            best(allowed, |other| table.at(moved, other)).expect("a possible transfer has a recipient")
+            let routes = model.routes.iter().filter(|route| route.donor == branch);
+            let weights = model
+                .recipients(branch)
+                .chain(routes.map(|route| (route.recipient, model.whole_weight(route))));
+            best(weights.map(|(other, weight)| (weight.ln() + table.at(moved, other), other)))
+                .expect("a possible transfer has a recipient")
         })
     });
-    Ok(history)
+    Ok((at_origin(origin) - model.kept_total().ln(), history))
 }
 
 /// The first branch with the highest value, unless none is possible.
-fn best(branches: impl Iterator<Item = BranchId>, value: impl Fn(BranchId) -> f64) -> Option<BranchId> {
-    let scored = branches.map(|branch| (value(branch), Some(branch)));
-    scored.fold((NEVER, None), |leader, next| if next.0 > leader.0 { next } else { leader }).1
+fn best(scored: impl Iterator<Item = (f64, BranchId)>) -> Option<BranchId> {
+    scored
+        .fold(
+            (NEVER, None),
+            |leader, (value, branch)| if value > leader.0 { (value, Some(branch)) } else { leader },
+        )
+        .1
 }
 
 impl BestValues<'_> {
@@ -111,7 +125,11 @@ impl BestValues<'_> {
             .branches()
             .filter_map(|branch| tree.children(branch).map(|[f, g]| [branch.index(), f.index(), g.index()]))
             .collect();
-        let mut scratch = vec![0.0; count];
+        let ordinary: Vec<f64> = model.states.iter().map(|state| state.ordinary_weight.ln()).collect();
+        let routes: Vec<_> =
+            model.routes.iter().map(|route| (route, model.whole_weight(route).ln())).collect();
+        let sums = &model.process.recipient_sums;
+        let mut nodes = vec![NEVER; sums.node_count()];
         for (row, &(clade, splits)) in self.candidates.iter().enumerate() {
             cancel.check()?;
             self.rows[clade.index()] = row;
@@ -119,7 +137,7 @@ impl BestValues<'_> {
             let (own, at_recipients) = rest[..2 * count].split_at_mut(count);
             own.fill(NEVER);
             if let Some(gene) = family.graph.gene(clade) {
-                let species = family.species[gene.index()].index();
+                let species = model.process.species(family, gene).index();
                 own[species] = logs[species].leaf;
             }
             for split in splits {
@@ -141,7 +159,15 @@ impl BestValues<'_> {
                 for &[e, f, g] in &forks {
                     own[e] = larger(own[e], larger(logs[f].descend + own[f], logs[g].descend + own[g]));
                 }
-                model.process.best_over_recipients(own, at_recipients, &mut scratch);
+                nodes[..count].copy_from_slice(own);
+                sums.evaluate(&mut nodes, NEVER, larger);
+                for ((best, weight), &output) in at_recipients.iter_mut().zip(&ordinary).zip(&sums.outputs) {
+                    *best = weight + nodes[output as usize];
+                }
+                for (route, weight) in &routes {
+                    let best = &mut at_recipients[route.donor.index()];
+                    *best = larger(*best, weight + own[route.recipient.index()]);
+                }
                 let mut improved = false;
                 for ((own, logs), &moved) in own.iter_mut().zip(&logs).zip(&*at_recipients) {
                     improved |= logs.transfer_loss + moved > *own;

@@ -1,182 +1,291 @@
-//! The exact solve of a clade's own linear system, in one sweep up and one down the species tree.
+//! The solve of a clade's own linear system, for any recipients.
 //!
-//! The system is P_e = r_e + s_f P_f + s_g P_g + c_e Y_e, where f and g are the children of e, and Y_e is the
-//! sum of P over e's recipients. With r ≥ 0 the sweeps add only non-negative numbers, so nothing cancels.
+//! The sweeps solve the undated rule directly. Highways, and the other rules' recipients, do not follow the species
+//! tree. Their part of Y is added to r and the sweeps are repeated until it stops growing. Each round adds one
+//! more transfer with loss in a row, so a handful of rounds is usual.
 
-use super::layout::{INSIDE_PARTS, Layout, TO_RECIPIENTS};
+use super::layout::{INSIDE_PARTS, TO_RECIPIENTS};
+use super::memory::Aligned;
 use super::process::Process;
+use super::sweeps::{Extent, Sweeps};
 use crate::ids::BranchId;
 use crate::simd::{Lanes, OneLane};
 
-/// The coefficients of an inner branch e. Index 0 is its left child f and 1 its right child g.
+/// The rounds end when no value grows by more than this factor.
+const SETTLED: f64 = 1.0 + 1e-14;
+
+/// A highway, in a process's own branch ids.
 #[derive(Clone, Copy, Debug)]
-struct Fork {
-    /// Places in the sweep's array: P_e, and each child's a, which for a leaf is its α.
-    own: usize,
-    subtree_sums: [usize; 2],
-    /// 1/Δ, and b_f/Δ, b_g/Δ.
-    direct: f64,
-    crossed: [f64; 2],
-    /// s_f, s_g.
-    descend: [f64; 2],
-    /// What u_f and u_g add to α_e.
-    through: [f64; 2],
-    /// β_f, β_g.
-    beta: [f64; 2],
-    /// v_f, v_g.
-    response: [f64; 2],
+pub struct Route {
+    pub donor: BranchId,
+    pub recipient: BranchId,
+    /// What the recipient's P counts for in the donor's Y.
+    pub weight: f64,
+}
+
+/// A branch whose Y has a part that the sweeps do not give.
+#[derive(Clone, Copy, Debug)]
+struct Donor {
+    place: usize,
+    /// c_e.
+    across: f64,
+    /// What the sweeps' own sum, and the sum over the window, count for in its Y.
+    swept_weight: f64,
+    window_weight: f64,
 }
 
 #[derive(Clone, Debug)]
 pub struct Operator {
-    forks: Vec<Fork>,
-    root: usize,
-    root_sum: usize,
-}
-
-/// What a solve tells about each lane's P.
-pub struct Extent<V> {
-    pub total: V,
-    pub smallest: V,
+    sweeps: Sweeps,
+    /// With a window, all branches in order.
+    donors: Vec<Donor>,
+    /// An index into `donors`, the recipient's place, and the weight.
+    routes: Vec<(usize, usize, f64)>,
 }
 
 impl Operator {
-    /// `descend` gives s for a child branch, and `across` gives c.
+    /// `descend` gives s for a child branch, and `across` gives c. An ordinary recipient counts for `ordinary`.
     pub fn new(
         process: &Process,
         descend: impl Fn(BranchId) -> f64,
         across: impl Fn(BranchId) -> f64,
+        ordinary: impl Fn(BranchId) -> f64,
+        routes: &[Route],
     ) -> Self {
-        let (tree, layout) = (&process.tree, &process.layout);
-        let subtree_sum =
-            |branch| layout.slot(branch).in_sweep() + tree.children(branch).map_or(0, |_| TO_RECIPIENTS);
-        // (β, b) of each branch; right for leaves from the start.
-        let mut slopes: Vec<(f64, f64)> =
-            tree.branches().map(|branch| (across(branch), across(branch))).collect();
-        let mut forks = Vec::with_capacity(layout.forks.len());
-        for &branch in &layout.forks {
-            let children = tree.children(branch).expect("forks are inner branches");
-            let [(beta_f, b_f), (beta_g, b_g)] = children.map(|child| slopes[child.index()]);
-            let ([s_f, s_g], c) = (children.map(&descend), across(branch));
-            let direct = 1.0 / (1.0 - b_f * b_g);
-            let (v_f, v_g) = (b_f * (1.0 + b_g) * direct, b_g * (1.0 + b_f) * direct);
-            let beta = s_f * beta_f * (1.0 + v_g) + s_g * beta_g * (1.0 + v_f) + c * (1.0 + v_f + v_g);
-            slopes[branch.index()] = (beta, beta + v_f + v_g);
-            forks.push(Fork {
-                own: layout.slot(branch).in_sweep(),
-                subtree_sums: children.map(subtree_sum),
-                direct,
-                crossed: [b_f * direct, b_g * direct],
-                descend: [s_f, s_g],
-                through: [s_g * beta_g + c, s_f * beta_f + c],
-                beta: [beta_f, beta_g],
-                response: [v_f, v_g],
-            });
+        let is_swept = process.window.is_none();
+        let place = |branch| process.layout.slot(branch).in_sweep();
+        let swept_weight = |branch| if is_swept { ordinary(branch) } else { 0.0 };
+        let mut branches: Vec<BranchId> = if is_swept {
+            routes.iter().map(|route| route.donor).collect()
+        } else {
+            process.tree.branches().collect()
+        };
+        branches.sort_unstable();
+        branches.dedup();
+        let donor = |&branch: &BranchId| Donor {
+            place: place(branch),
+            across: across(branch),
+            swept_weight: swept_weight(branch),
+            window_weight: ordinary(branch),
+        };
+        let route = |route: &Route| {
+            (branches.partition_point(|&b| b < route.donor), place(route.recipient), route.weight)
+        };
+        Self {
+            sweeps: Sweeps::new(process, descend, |branch| across(branch) * swept_weight(branch)),
+            donors: branches.iter().map(donor).collect(),
+            routes: routes.iter().map(route).collect(),
         }
-        Self { forks, root: layout.slot(tree.root()).in_sweep(), root_sum: subtree_sum(tree.root()) }
     }
 
-    /// Turns r, given in the P parts of `work`, into P and Y. `fork_terms` holds a further part of r for the
-    /// parent of each pair.
-    #[inline(always)]
-    pub fn solve<L: Lanes>(&self, lanes: L, work: &mut [L::V], fork_terms: &[L::V]) -> Extent<L::V> {
-        // Going up, the P part holds α, and the Y part a, then u.
-        for (pair, (fork, &fork_term)) in self.forks.iter().zip(fork_terms).enumerate() {
-            let (a_f, a_g) = (work[fork.subtree_sums[0]], work[fork.subtree_sums[1]]);
-            let u_f = lanes.scale_add(fork.direct, a_f, lanes.scale(fork.crossed[0], a_g));
-            let u_g = lanes.scale_add(fork.direct, a_g, lanes.scale(fork.crossed[1], a_f));
-            let children = entry(work, pair);
-            let descended =
-                lanes.scale_add(fork.descend[0], children[0], lanes.scale(fork.descend[1], children[1]));
-            (children[2], children[3]) = (u_f, u_g);
-            let own = lanes.add(lanes.add(work[fork.own], fork_term), descended);
-            let alpha = lanes.scale_add(fork.through[0], u_f, lanes.scale_add(fork.through[1], u_g, own));
-            work[fork.own] = alpha;
-            work[fork.own + TO_RECIPIENTS] = lanes.add(alpha, lanes.add(u_f, u_g));
-        }
-        let mut extent = Extent { total: work[self.root_sum], smallest: work[self.root] };
-        // Going down, the Y part holds O, then Y. For a leaf they are the same.
-        work[self.root + TO_RECIPIENTS] = lanes.zero();
-        for (pair, fork) in self.forks.iter().enumerate().rev() {
-            let beside = work[fork.own + TO_RECIPIENTS];
-            let children = entry(work, pair);
-            let within_f = lanes.scale_add(fork.response[0], beside, children[2]);
-            let within_g = lanes.scale_add(fork.response[1], beside, children[3]);
-            let (beside_f, beside_g) = (lanes.add(beside, within_g), lanes.add(beside, within_f));
-            let p_f = lanes.scale_add(fork.beta[0], beside_f, children[0]);
-            let p_g = lanes.scale_add(fork.beta[1], beside_g, children[1]);
-            *children = [p_f, p_g, beside_f, beside_g];
-            work[fork.own + TO_RECIPIENTS] = lanes.add(beside_f, within_f);
-            extent.smallest = lanes.min(extent.smallest, lanes.min(p_f, p_g));
-        }
-        extent
+    /// Room for the rounds of a solve whose `work` has `work_length` vectors.
+    pub fn scratch<L: Lanes>(&self, process: &Process, work_length: usize) -> Aligned<L::V> {
+        let length = work_length + 2 * self.donors.len() + process.recipient_sums.node_count();
+        Aligned::zeroed(if self.donors.is_empty() { 0 } else { length })
     }
 
-    /// The transpose of `solve`, step for step. From the derivatives of something by P and Y, it leaves the
-    /// derivatives by r in the P parts of `work`, and in the first Y part that of each pair's parent.
+    /// As [`Sweeps::solve`].
     #[inline(always)]
-    pub fn solve_transposed<L: Lanes>(&self, lanes: L, work: &mut [L::V]) {
-        for (pair, fork) in self.forks.iter().enumerate() {
-            let by_sum = work[fork.own + TO_RECIPIENTS];
-            let children = entry(work, pair);
-            let by_beside_f = lanes.scale_add(fork.beta[0], children[0], children[2]);
-            let by_beside_g = lanes.scale_add(fork.beta[1], children[1], children[3]);
-            let (by_within_f, by_within_g) = (lanes.add(by_sum, by_beside_g), lanes.add(by_sum, by_beside_f));
-            (children[2], children[3]) = (by_within_f, by_within_g);
-            let by_beside =
-                lanes.scale_add(fork.response[0], by_within_f, lanes.add(by_within_f, by_beside_f));
-            work[fork.own + TO_RECIPIENTS] = lanes.scale_add(fork.response[1], by_within_g, by_beside);
+    pub fn solve<L: Lanes>(
+        &self,
+        lanes: L,
+        process: &Process,
+        work: &mut [L::V],
+        fork_terms: &[L::V],
+        scratch: &mut [L::V],
+    ) -> Extent<L::V> {
+        let mut rounds = self.rounds(lanes, work, scratch);
+        loop {
+            let extent = self.sweeps.solve(lanes, work, fork_terms);
+            let Some(Rounds { source, before, after, nodes }) = &mut rounds else { return extent };
+            after.fill(lanes.zero());
+            if process.window.is_some() {
+                let (sums, first) = (&process.recipient_sums, self.donors.len() + 1);
+                for (node, donor) in nodes.iter_mut().zip(&self.donors) {
+                    *node = work[donor.place];
+                }
+                nodes[first - 1] = lanes.zero();
+                for (node, &[a, b]) in (first..).zip(&sums.steps) {
+                    nodes[node] = lanes.add(nodes[a as usize], nodes[b as usize]);
+                }
+                for ((sum, donor), &output) in after.iter_mut().zip(&self.donors).zip(&sums.outputs) {
+                    *sum = lanes.scale(donor.window_weight, nodes[output as usize]);
+                }
+            }
+            for &(donor, recipient, weight) in &self.routes {
+                after[donor] = lanes.scale_add(weight, work[recipient], after[donor]);
+            }
+            if has_settled(lanes, before, after) {
+                for (donor, &sum) in self.donors.iter().zip(after.iter()) {
+                    let place = donor.place + TO_RECIPIENTS;
+                    work[place] = lanes.scale_add(donor.swept_weight, work[place], sum);
+                }
+                return extent;
+            }
+            work.copy_from_slice(source);
+            for (donor, &sum) in self.donors.iter().zip(after.iter()) {
+                work[donor.place] = lanes.scale_add(donor.across, sum, work[donor.place]);
+            }
+            std::mem::swap(before, after);
         }
-        work[self.root + TO_RECIPIENTS] = lanes.zero();
-        for (pair, fork) in self.forks.iter().enumerate().rev() {
-            let (by_alpha, by_a) = (work[fork.own], work[fork.own + TO_RECIPIENTS]);
-            let children = entry(work, pair);
-            let by_u_f = lanes.scale_add(fork.through[0], by_alpha, lanes.add(children[2], by_a));
-            let by_u_g = lanes.scale_add(fork.through[1], by_alpha, lanes.add(children[3], by_a));
-            let by_a_f = lanes.scale_add(fork.direct, by_u_f, lanes.scale(fork.crossed[1], by_u_g));
-            let by_a_g = lanes.scale_add(fork.direct, by_u_g, lanes.scale(fork.crossed[0], by_u_f));
-            let by_alpha_f = lanes.add(lanes.scale_add(fork.descend[0], by_alpha, children[0]), by_a_f);
-            let by_alpha_g = lanes.add(lanes.scale_add(fork.descend[1], by_alpha, children[1]), by_a_g);
-            *children = [by_alpha_f, by_alpha_g, by_a_f, by_a_g];
+    }
+
+    /// As [`Sweeps::solve_transposed`].
+    #[inline(always)]
+    pub fn solve_transposed<L: Lanes>(
+        &self,
+        lanes: L,
+        process: &Process,
+        work: &mut [L::V],
+        scratch: &mut [L::V],
+    ) {
+        let mut rounds = self.rounds(lanes, work, scratch);
+        if let Some(Rounds { source, before, .. }) = &mut rounds {
+            for (by_sum, donor) in before.iter_mut().zip(&self.donors) {
+                *by_sum = source[donor.place + TO_RECIPIENTS];
+            }
         }
-        for (pair, fork) in self.forks.iter().enumerate() {
-            work[INSIDE_PARTS * pair + TO_RECIPIENTS] = work[fork.own];
+        loop {
+            if let Some(Rounds { before, nodes, .. }) = &mut rounds {
+                self.spread_to_recipients(lanes, process, before, nodes, work);
+            }
+            self.sweeps.solve_transposed(lanes, work);
+            let Some(Rounds { source, before, after, .. }) = &mut rounds else { return };
+            for (by_sum, donor) in after.iter_mut().zip(&self.donors) {
+                *by_sum =
+                    lanes.scale_add(donor.across, work[donor.place], source[donor.place + TO_RECIPIENTS]);
+            }
+            if has_settled(lanes, before, after) {
+                return;
+            }
+            work.copy_from_slice(source);
+            std::mem::swap(before, after);
         }
+    }
+
+    /// Passes the derivatives by the donors' unswept sums on to their recipients' P.
+    #[inline(always)]
+    fn spread_to_recipients<L: Lanes>(
+        &self,
+        lanes: L,
+        process: &Process,
+        by_sums: &[L::V],
+        nodes: &mut [L::V],
+        work: &mut [L::V],
+    ) {
+        for donor in &self.donors {
+            let place = donor.place + TO_RECIPIENTS;
+            work[place] = lanes.scale(donor.swept_weight, work[place]);
+        }
+        for &(donor, recipient, weight) in &self.routes {
+            work[recipient] = lanes.scale_add(weight, by_sums[donor], work[recipient]);
+        }
+        if process.window.is_some() {
+            let (sums, first) = (&process.recipient_sums, self.donors.len() + 1);
+            nodes.fill(lanes.zero());
+            for ((&by_sum, donor), &output) in by_sums.iter().zip(&self.donors).zip(&sums.outputs) {
+                nodes[output as usize] = lanes.scale_add(donor.window_weight, by_sum, nodes[output as usize]);
+            }
+            for (step, &[a, b]) in sums.steps.iter().enumerate().rev() {
+                let by_node = nodes[first + step];
+                nodes[a as usize] = lanes.add(nodes[a as usize], by_node);
+                nodes[b as usize] = lanes.add(nodes[b as usize], by_node);
+            }
+            for (&by_node, donor) in nodes.iter().zip(&self.donors) {
+                work[donor.place] = lanes.add(work[donor.place], by_node);
+            }
+        }
+    }
+
+    /// None if one pair of sweeps is all that it takes.
+    #[inline(always)]
+    fn rounds<'a, L: Lanes>(
+        &self,
+        lanes: L,
+        work: &[L::V],
+        scratch: &'a mut [L::V],
+    ) -> Option<Rounds<'a, L::V>> {
+        if self.donors.is_empty() {
+            return None;
+        }
+        let (source, rest) = scratch.split_at_mut(work.len());
+        let (before, rest) = rest.split_at_mut(self.donors.len());
+        let (after, nodes) = rest.split_at_mut(self.donors.len());
+        source.copy_from_slice(work);
+        before.fill(lanes.zero());
+        Some(Rounds { source, before, after, nodes })
     }
 
     /// `solve` for one vector, which may be of either sign. Returns (P, Y) by branch.
-    pub fn solve_one(&self, layout: &Layout, source: impl Iterator<Item = f64>) -> Vec<(f64, f64)> {
-        by_branch(layout, source.map(|value| (value, 0.0)), |work| {
-            self.solve(OneLane::default(), work, &vec![0.0; self.forks.len()]);
-        })
+    pub fn solve_one(&self, process: &Process, source: &[f64]) -> Vec<(f64, f64)> {
+        let solve = |part: fn(f64) -> f64| {
+            self.by_branch(process, source.iter().map(|&value| (part(value), 0.0)), |work, scratch| {
+                self.solve(
+                    OneLane::default(),
+                    process,
+                    work,
+                    &vec![0.0; process.layout.forks.len()],
+                    scratch,
+                );
+            })
+        };
+        if self.donors.is_empty() {
+            return solve(|value| value);
+        }
+        // The rounds rely on values that only grow.
+        let parts = solve(|value| value.max(0.0)).into_iter().zip(solve(|value| (-value).max(0.0)));
+        parts.map(|(rise, fall)| (rise.0 - fall.0, rise.1 - fall.1)).collect()
     }
 
-    /// `solve_transposed` for one vector of derivatives by (P, Y).
+    /// `solve_transposed` for one non-negative vector of derivatives by (P, Y).
     pub fn solve_one_transposed(
         &self,
-        layout: &Layout,
+        process: &Process,
         source: impl Iterator<Item = (f64, f64)>,
     ) -> Vec<f64> {
-        let solved = by_branch(layout, source, |work| self.solve_transposed(OneLane::default(), work));
-        solved.into_iter().map(|(by_source, _)| by_source).collect()
+        let solve = |work: &mut [f64], scratch: &mut [f64]| {
+            self.solve_transposed(OneLane::default(), process, work, scratch)
+        };
+        self.by_branch(process, source, solve).into_iter().map(|(by_source, _)| by_source).collect()
     }
+
+    fn by_branch(
+        &self,
+        process: &Process,
+        source: impl Iterator<Item = (f64, f64)>,
+        solve: impl FnOnce(&mut [f64], &mut [f64]),
+    ) -> Vec<(f64, f64)> {
+        let places = || process.tree.branches().map(|branch| process.layout.slot(branch).in_sweep());
+        let mut work = vec![0.0; INSIDE_PARTS * process.layout.pair_count()];
+        for (place, values) in places().zip(source) {
+            (work[place], work[place + TO_RECIPIENTS]) = values;
+        }
+        let mut scratch = self.scratch::<OneLane<f64>>(process, work.len());
+        solve(&mut work, &mut scratch);
+        places().map(|place| (work[place], work[place + TO_RECIPIENTS])).collect()
+    }
+}
+
+struct Rounds<'a, V> {
+    /// `work` as it was given.
+    source: &'a mut [V],
+    /// By donor, the value that is iterated: from the last round, and from this one.
+    before: &'a mut [V],
+    after: &'a mut [V],
+    nodes: &'a mut [V],
 }
 
 #[inline(always)]
-fn entry<V>(work: &mut [V], pair: usize) -> &mut [V; INSIDE_PARTS] {
-    &mut work.as_chunks_mut().0[pair]
-}
-
-fn by_branch(
-    layout: &Layout,
-    source: impl Iterator<Item = (f64, f64)>,
-    sweep: impl FnOnce(&mut [f64]),
-) -> Vec<(f64, f64)> {
-    let places = (0..2 * layout.pair_count() - 1).map(|index| layout.slot(BranchId::new(index)).in_sweep());
-    let mut work = vec![0.0; INSIDE_PARTS * layout.pair_count()];
-    for (place, values) in places.clone().zip(source) {
-        (work[place], work[place + TO_RECIPIENTS]) = values;
+fn has_settled<L: Lanes>(lanes: L, before: &[L::V], after: &[L::V]) -> bool {
+    for (&before, after) in before.iter().zip(after) {
+        let limit = lanes.scale(SETTLED, before);
+        let mut grew = false;
+        for (after, limit) in L::numbers(after).iter().zip(L::numbers(&limit)) {
+            grew |= after > limit;
+        }
+        if grew {
+            return false;
+        }
     }
-    sweep(&mut work);
-    places.map(|place| (work[place], work[place + TO_RECIPIENTS])).collect()
+    true
 }

@@ -10,10 +10,10 @@ use super::layout::{OUTSIDE_PARTS, SplitFactors, get, get_mut};
 use super::memory::Aligned;
 use super::model::Model;
 use super::schedule::{ScheduledFamily, lane_rows};
-use super::transfers::TransferSums;
+use super::transfers::{TransferSums, sending_weight};
 use super::usage::{BranchUsage, Usage};
 use crate::ccp::CladeGraph;
-use crate::ids::CladeId;
+use crate::ids::{CladeId, GeneId};
 use crate::parallel::Cancel;
 use crate::simd::{Kernel, Lanes, MAX_LANES, Number};
 
@@ -39,8 +39,8 @@ pub(super) struct Outside {
     pub usage: Usage,
     /// The clades whose outside row is filled. The others have a negligible posterior.
     pub is_live: Vec<bool>,
-    /// Expected transfers, donor by recipient, if asked for.
-    pub transfers: Vec<f64>,
+    /// If asked for: donor by recipient, the expected transfers for each unit of the recipient's weight.
+    pub transfer_products: Vec<f64>,
 }
 
 pub(super) struct OutsidePass<'a, N> {
@@ -70,6 +70,9 @@ impl<N: Number> Kernel<N> for OutsidePass<'_, N> {
         let mut work = Aligned::<InsideEntry<L>>::zeroed(length * L::WIDTH);
         let (factors, gathered, totals) = (&*factors, &mut *gathered, &mut *totals);
         let (staged, work) = (&mut *staged, &mut *work);
+        let mut scratch = model.operator.scratch::<L>(&model.process, work.as_flattened().len());
+        let scratch = &mut *scratch;
+        let mut highways = vec![0.0; model.routes.len()];
         let mut uses = Uses::new(graph);
         let mut is_live = vec![false; graph.clade_count()];
         let mut transfers = with_transfers.then(|| TransferSums::<L>::new(layout));
@@ -92,14 +95,20 @@ impl<N: Number> Kernel<N> for OutsidePass<'_, N> {
                     continue;
                 }
                 staged_to_lanes(lanes, staged, group.len(), work);
-                model.operator.solve_transposed(lanes, work.as_flattened_mut());
+                model.operator.solve_transposed(lanes, &model.process, work.as_flattened_mut(), scratch);
                 lanes_to_rows(lanes, work, lanes.constant(1.0), &lane_rows(&group), outside);
                 if let Some(transfers) = &mut transfers {
                     transfers.add(lanes, model, &group, staged, inside, outside);
                 }
-                for clade in group.drain(..) {
+                for (clade, stage) in group.drain(..).zip(staged.chunks_exact(length)) {
                     let start = clade.index() * length;
-                    add_own_terms(lanes, &inside[start..][..length], &outside[start..][..length], totals);
+                    let (inside, outside) = (&inside[start..][..length], &outside[start..][..length]);
+                    add_own_terms(lanes, inside, outside, totals);
+                    for (count, route) in highways.iter_mut().zip(&model.routes) {
+                        let slot = layout.slot(route.recipient);
+                        let moved = N::from_f64(route.weight) * get::<L, _>(inside, slot.pair, slot.side);
+                        *count += (sending_weight::<L>(model, route.donor, stage, outside) * moved).to_f64();
+                    }
                     uses.record_splits(graph, scales, clade);
                     is_live[clade.index()] = true;
                 }
@@ -113,9 +122,12 @@ impl<N: Number> Kernel<N> for OutsidePass<'_, N> {
         }
         let root = &inside[graph.root().index() * length..][..length];
         Ok(Outside {
-            usage: usage::<L>(model, family, totals, root, scales.root_total),
+            usage: Usage {
+                branches: branch_usage::<L>(model, family, totals, root, scales.root_total),
+                highways,
+            },
             is_live,
-            transfers: transfers.map(|sums| sums.by_branch(&model.process)).unwrap_or_default(),
+            transfer_products: transfers.map(|sums| sums.by_branch(&model.process)).unwrap_or_default(),
         })
     }
 }
@@ -269,6 +281,7 @@ fn staged_to_lanes<L: Lanes>(lanes: L, staged: &[InsideEntry<L>], count: usize, 
     }
     for (index, pairs) in work.chunks_exact_mut(L::WIDTH).enumerate() {
         let entries = lane_entries::<L, _>(staged, &rows, length, index);
+        #[expect(clippy::needless_range_loop, reason = "it indexes both sides of a transposition")]
         for part in 0..4 {
             let tile = load_tile(lanes, &entries, part);
             for pair in 0..L::WIDTH {
@@ -295,13 +308,13 @@ fn add_own_terms<L: Lanes>(
     }
 }
 
-fn usage<L: Lanes>(
+fn branch_usage<L: Lanes>(
     model: &Model,
     family: &ScheduledFamily,
     totals: &[[L::V; 12]],
     root: &[InsideEntry<L>],
     root_total: L::Num,
-) -> Usage {
+) -> Vec<BranchUsage> {
     let (tree, layout) = (model.tree(), &model.process.layout);
     let times = |factor: f64, value: L::Num| (L::Num::from_f64(factor) * value).to_f64();
     let total =
@@ -332,8 +345,8 @@ fn usage<L: Lanes>(
             branches[right.index()].by_extinction += times(factors.speciation, total(left, DESCENDS));
         }
     }
-    for species in &family.family.species {
-        branches[species.index()].genes += 1.0;
+    for gene in (0..family.family.genes.len()).map(GeneId::new) {
+        branches[model.process.species(&family.family, gene).index()].genes += 1.0;
     }
-    Usage { branches }
+    branches
 }

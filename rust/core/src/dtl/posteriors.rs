@@ -18,6 +18,17 @@ pub struct Posteriors {
 }
 
 impl Posteriors {
+    pub(super) fn zero(graph: &CladeGraph) -> Self {
+        Self { splits: vec![0.0; graph.split_count()], events: vec![[0.0; 3]; graph.clade_count()] }
+    }
+
+    pub(super) fn add(&mut self, weight: f64, other: &Self) {
+        let own = self.splits.iter_mut().chain(self.events.as_flattened_mut());
+        for (own, other) in own.zip(other.splits.iter().chain(other.events.as_flattened())) {
+            *own += weight * other;
+        }
+    }
+
     /// That the rooted tree holds the clade.
     pub fn clade(&self, graph: &CladeGraph, clade: CladeId) -> f64 {
         if graph.gene(clade).is_some() { 1.0 } else { self.events[clade.index()].iter().sum() }
@@ -59,10 +70,7 @@ impl<N: Number> Kernel<N> for PosteriorPass<'_, N> {
         let inside: &[InsideEntry<L>] = bytemuck::cast_slice(self.inside);
         let outside: &[OutsideEntry<L>] = bytemuck::cast_slice(self.outside);
         let factors = self.model.split_factors::<L>();
-        let mut posteriors = Posteriors {
-            splits: vec![0.0; graph.split_count()],
-            events: vec![[0.0; 3]; graph.clade_count()],
-        };
+        let mut posteriors = Posteriors::zero(graph);
         for clade in graph.clades() {
             self.cancel.check()?;
             if !self.is_live[clade.index()] {

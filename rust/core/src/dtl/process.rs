@@ -3,12 +3,15 @@
 use std::sync::Arc;
 
 use super::layout::Layout;
-use crate::ids::BranchId;
-use crate::tree::SpeciesTree;
+use super::recipients::{RecipientSums, Window};
+use crate::family::Family;
+use crate::ids::{BranchId, GeneId};
+use crate::tree::{SpeciesTree, TransferRule};
 
 /// The intensities δ, τ and λ of duplication, transfer and loss, relative to a speciation intensity of 1.
 pub type Rates = [f64; 3];
 
+/// Its own branch ids differ from the whole species tree's only if it is pruned.
 #[derive(Debug)]
 pub struct Process {
     pub tree: Arc<SpeciesTree>,
@@ -16,51 +19,97 @@ pub struct Process {
     pub(super) duplication_weight: f64,
     /// 1 − p_obs, by branch.
     pub(super) fraction_missing: Vec<f64>,
+    /// None for the undated rule, which the sweeps solve directly.
+    pub(super) window: Option<Window>,
+    pub(super) recipient_sums: RecipientSums,
     /// n_e, by branch.
     pub(super) recipient_counts: Vec<usize>,
     pub(super) layout: Layout,
+    /// From own ids to the whole tree's, and back.
+    pub(super) whole_ids: Vec<BranchId>,
+    pub(super) own_ids: Vec<Option<BranchId>>,
 }
 
 impl Process {
-    pub fn new(tree: Arc<SpeciesTree>, duplication_weight: f64, fraction_missing: Vec<f64>) -> Self {
+    pub fn new(
+        tree: Arc<SpeciesTree>,
+        rule: TransferRule,
+        duplication_weight: f64,
+        fraction_missing: Vec<f64>,
+    ) -> Self {
         assert_eq!(fraction_missing.len(), tree.branch_count());
-        let mut recipient_counts = vec![tree.branch_count(); tree.branch_count()];
-        for branch in tree.branches().rev() {
-            recipient_counts[branch.index()] =
-                recipient_counts[tree.parent(branch).unwrap_or(branch).index()] - 1;
-        }
-        Self { layout: Layout::new(&tree), tree, duplication_weight, fraction_missing, recipient_counts }
+        let window = match rule {
+            TransferRule::Undated => None,
+            TransferRule::Dated => Some(Window::dated(&tree)),
+            TransferRule::Any => Some(Window::open(tree.branch_count())),
+        };
+        let (whole_ids, count) = (tree.branches().collect(), tree.branch_count());
+        Self::assemble(tree, window, duplication_weight, fraction_missing, whole_ids, count)
     }
 
-    /// A gene can move to any branch but its own and those above it.
+    /// On the part of the whole tree that spans `species`. Dates stay those of the whole tree.
+    pub fn pruned(&self, species: &[BranchId]) -> Self {
+        let (tree, kept) = self.tree.spanned_by(species);
+        let window = self.window.as_ref().map(|window| window.restricted_to(&kept));
+        let missing = kept.iter().map(|branch| self.fraction_missing[branch.index()]).collect();
+        Self::assemble(
+            Arc::new(tree),
+            window,
+            self.duplication_weight,
+            missing,
+            kept,
+            self.tree.branch_count(),
+        )
+    }
+
+    fn assemble(
+        tree: Arc<SpeciesTree>,
+        window: Option<Window>,
+        duplication_weight: f64,
+        fraction_missing: Vec<f64>,
+        whole_ids: Vec<BranchId>,
+        whole_count: usize,
+    ) -> Self {
+        let recipient_sums =
+            window.as_ref().map_or_else(|| RecipientSums::undated(&tree), RecipientSums::windowed);
+        let mut nodes = vec![1; recipient_sums.node_count()];
+        recipient_sums.evaluate(&mut nodes, 0, |a, b| a + b);
+        let recipient_counts = recipient_sums.outputs.iter().map(|&node| nodes[node as usize]).collect();
+        let mut own_ids = vec![None; whole_count];
+        for (own, whole) in tree.branches().zip(&whole_ids) {
+            own_ids[whole.index()] = Some(own);
+        }
+        let layout = Layout::new(&tree);
+        Self {
+            tree,
+            duplication_weight,
+            fraction_missing,
+            window,
+            recipient_sums,
+            recipient_counts,
+            layout,
+            whole_ids,
+            own_ids,
+        }
+    }
+
     #[inline(always)]
     pub fn allows_transfer(&self, donor: BranchId, recipient: BranchId) -> bool {
-        !self.tree.is_within(donor, recipient)
-    }
-
-    /// For every donor, the largest of `values` over its recipients.
-    pub(super) fn best_over_recipients(&self, values: &[f64], best: &mut [f64], beside: &mut [f64]) {
-        // `best` first covers the branches below each donor, and `beside` those neither above nor below.
-        for branch in self.tree.branches() {
-            best[branch.index()] = match self.tree.children(branch).map(|pair| pair.map(BranchId::index)) {
-                Some([f, g]) => larger(larger(values[f], best[f]), larger(values[g], best[g])),
-                None => f64::NEG_INFINITY,
-            };
-        }
-        beside[self.tree.root().index()] = f64::NEG_INFINITY;
-        for branch in self.tree.branches().rev() {
-            let e = branch.index();
-            if let Some([f, g]) = self.tree.children(branch).map(|pair| pair.map(BranchId::index)) {
-                beside[f] = larger(beside[e], larger(values[g], best[g]));
-                beside[g] = larger(beside[e], larger(values[f], best[f]));
+        match &self.window {
+            None => !self.tree.is_within(donor, recipient),
+            Some(window) => {
+                donor != recipient && window.ends[recipient.index()] >= window.first_ends[donor.index()]
             }
-            best[e] = larger(best[e], beside[e]);
         }
     }
-}
 
-/// `f64::max` without its handling of NaN, which costs more than the comparison.
-#[inline(always)]
-pub(super) fn larger(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
+    /// The leaf of a gene.
+    #[inline(always)]
+    pub(super) fn species(&self, family: &Family, gene: GeneId) -> BranchId {
+        self.own_ids[family.species[gene.index()].index()].expect("pruning keeps the family's species")
+    }
+
+    pub(super) fn whole_branch_count(&self) -> usize {
+        self.own_ids.len()
+    }
 }

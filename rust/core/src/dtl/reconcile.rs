@@ -1,19 +1,23 @@
 //! Everything that is reported about one family at given rates.
 
+use rand::RngExt;
 use rustc_hash::FxHashMap;
 
 use super::engine::{Depth, Engine};
 use super::error::DtlError;
+use super::evaluate::Part;
 use super::history::{EventKind, History};
-use super::model::Model;
 use super::most_likely::{Candidates, most_likely_history};
 use super::posteriors::Posteriors;
+use super::process::Process;
 use super::schedule::ScheduledFamily;
+use super::scheme::FamilyModel;
 use super::summary_tree::least_distance_tree;
 use super::usage::BranchEvents;
+use crate::family::Family;
 use crate::ids::BranchId;
 use crate::parallel::Cancel;
-use crate::random::stream;
+use crate::random::{Stream, stream};
 
 /// Which gene tree stands for the posterior.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,12 +35,12 @@ pub struct ReconcileOptions {
     pub seed: u64,
 }
 
+/// Histories are on the family's own species tree, which may be pruned. The rest is by the whole tree's branches.
 #[derive(Clone, Debug)]
 pub struct Reconciliation {
     pub log_likelihood: f64,
-    /// By branch.
     pub events: Vec<BranchEvents>,
-    /// By branch, the share of the samples in which a copy reaches its lower end. NaN without samples.
+    /// The share of the samples in which a copy reaches the branch's lower end. NaN without samples.
     pub presence: Vec<f64>,
     /// Expected transfers, with a row for each donor and a column for each recipient.
     pub transfers: Vec<f64>,
@@ -49,65 +53,51 @@ pub struct Reconciliation {
     pub supports: Vec<f64>,
 }
 
-/// Counts the samples in which something happens at least once.
-#[derive(Clone, Copy, Default)]
-struct Tally {
-    samples: usize,
-    last: usize,
-}
-
-impl Tally {
-    /// Samples are numbered from 1.
-    fn seen_in(&mut self, sample: usize) {
-        self.samples += usize::from(self.last != sample);
-        self.last = sample;
-    }
-}
-
 impl Engine {
-    /// Samples go to `keep_sample` as they are drawn, so their number costs no memory.
+    /// Samples go to `keep_sample` in order. With one gamma category that is as they are drawn, so their number
+    /// costs no memory.
     pub fn reconcile<E: From<DtlError>>(
         &self,
-        model: &Model,
+        model: &FamilyModel,
         scheduled: &ScheduledFamily,
         options: ReconcileOptions,
         cancel: &Cancel,
         mut keep_sample: impl FnMut(&History) -> Result<(), E>,
     ) -> Result<Reconciliation, E> {
-        let (family, graph) = (&*scheduled.family, &scheduled.family.graph);
-        let mut solution = self.solve(model, scheduled, Depth::Transfers, cancel)?;
-        let (log_likelihood, events) = (solution.log_likelihood(), solution.usage().events(model.tree()));
-        let transfers = solution.take_transfers();
-        let posteriors = solution.posteriors(cancel).map_err(DtlError::from)?;
-
-        let mut present = vec![Tally::default(); events.len()];
-        let mut transferred: FxHashMap<[BranchId; 2], Tally> = FxHashMap::default();
-        let draw = solution.sampler();
-        let (mut stream, mut history) = (stream(options.seed, &family.name), History::default());
-        for sample in 1..=options.samples {
+        let (family, graph, process) = (&*scheduled.family, &scheduled.family.graph, model.process());
+        let count = process.whole_branch_count();
+        let (mut log_likelihood, shares) = self.category_shares(model, scheduled, cancel)?;
+        let (mut events, mut transfers) = (vec![BranchEvents::default(); count], vec![0.0; count * count]);
+        let (mut posteriors, mut tallies) = (Posteriors::zero(graph), Tallies::new(count));
+        let mut keep = |history: &History| {
             cancel.check().map_err(DtlError::from)?;
-            draw(&mut stream, &mut history);
-            for event in &history.events {
-                match event.kind {
-                    EventKind::Duplication => {}
-                    EventKind::Transfer(recipient) | EventKind::TransferLoss(recipient) => {
-                        transferred.entry([event.branch, recipient]).or_default().seen_in(sample);
-                    }
-                    _ => present[event.branch.index()].seen_in(sample),
+            tallies.add(process, history);
+            keep_sample(history)
+        };
+        let mut waiting = draw_categories(&shares, family, options);
+        for part in self.parts(model, scheduled, &shares, Depth::Transfers, cancel) {
+            let part = part?;
+            log_likelihood.get_or_insert(part.solution.log_likelihood());
+            add_expectations(&part, &mut events, &mut transfers);
+            posteriors.add(part.share, &part.solution.posteriors(cancel).map_err(DtlError::from)?);
+            let (draw, mut stream) =
+                (part.solution.sampler(), category_stream(options.seed, family, part.index));
+            if shares.len() == 1 {
+                let mut history = History::default();
+                for _ in 0..options.samples {
+                    draw(&mut stream, &mut history);
+                    keep(&history)?;
                 }
             }
-            keep_sample(&history)?;
+            for (_, history) in waiting.iter_mut().filter(|(category, _)| *category == part.index) {
+                cancel.check().map_err(DtlError::from)?;
+                draw(&mut stream, history);
+            }
         }
-        let share = |tally: Tally| tally.samples as f64 / options.samples as f64;
-        let presence = present.into_iter().map(share).collect();
-        let transfer_shares = transferred.into_iter().map(|(pair, tally)| (pair, share(tally))).collect();
-        // The search below leases memory of its own.
-        drop(draw);
-        drop(solution);
+        waiting.iter().try_for_each(|(_, history)| keep(history))?;
 
         let supports = posteriors.supports(graph);
-        let search =
-            |candidates: Candidates| most_likely_history(model, family, &candidates, &self.pool, cancel);
+        let search = |candidates: Candidates| self.best_history(model, family, &shares, &candidates, cancel);
         let search_all = || search(graph.clades().map(|clade| (clade, graph.splits(clade))).collect());
         let best = match options.summary {
             Summary::MostLikely => search_all()?,
@@ -117,6 +107,8 @@ impl Engine {
                 other => other?,
             },
         };
+        let log_likelihood = log_likelihood.expect("some category has a share");
+        let (presence, transfer_shares) = tallies.shares();
         Ok(Reconciliation {
             log_likelihood,
             events,
@@ -127,5 +119,109 @@ impl Engine {
             posteriors,
             supports,
         })
+    }
+
+    /// The most likely pair of a history and a gamma category.
+    fn best_history(
+        &self,
+        model: &FamilyModel,
+        family: &Family,
+        shares: &[f64],
+        candidates: &Candidates,
+        cancel: &Cancel,
+    ) -> Result<History, DtlError> {
+        let mut best = (f64::NEG_INFINITY, History::default());
+        for (category, _) in model.categories.iter().zip(shares).filter(|(_, share)| **share > 0.0) {
+            let own = most_likely_history(category, family, candidates, &self.pool, cancel)?;
+            if own.0 > best.0 {
+                best = own;
+            }
+        }
+        Ok(best.1)
+    }
+}
+
+fn add_expectations(part: &Part, events: &mut [BranchEvents], transfers: &mut [f64]) {
+    let (model, ids, count) = (part.model, &part.model.process.whole_ids, events.len());
+    for (branch, own) in ids.iter().zip(part.solution.usage().events(model.tree())) {
+        events[branch.index()].add(part.share, &own);
+    }
+    for (donor, products) in
+        model.tree().branches().zip(part.solution.transfer_products().chunks_exact(ids.len()))
+    {
+        let row = &mut transfers[ids[donor.index()].index() * count..][..count];
+        // A weight of zero can meet a product without bound.
+        model.recipients(donor).filter(|&(_, weight)| weight > 0.0).for_each(|(recipient, weight)| {
+            row[ids[recipient.index()].index()] += part.share * weight * products[recipient.index()];
+        });
+    }
+}
+
+/// Each category has a stream of its own, so that the first samples stay the same when more are drawn.
+fn category_stream(seed: u64, family: &Family, category: usize) -> Stream {
+    let mut stream = stream(seed, &family.name);
+    stream.set_stream(category as u64);
+    stream
+}
+
+/// With several categories: for each sample, its category and room for its history.
+fn draw_categories(shares: &[f64], family: &Family, options: ReconcileOptions) -> Vec<(usize, History)> {
+    let mut stream = category_stream(options.seed, family, shares.len());
+    let last = shares.iter().rposition(|&share| share > 0.0).unwrap_or(0);
+    let draw = |_| {
+        let mut rest: f64 = stream.random();
+        let drawn = shares.iter().position(|share| {
+            rest -= share;
+            rest < 0.0
+        });
+        (drawn.unwrap_or(last), History::default())
+    };
+    (0..if shares.len() > 1 { options.samples } else { 0 }).map(draw).collect()
+}
+
+/// Counts the samples in which something happens at least once.
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    samples: usize,
+    last: usize,
+}
+
+struct Tallies {
+    sample_count: usize,
+    present: Vec<Tally>,
+    transferred: FxHashMap<[BranchId; 2], Tally>,
+}
+
+impl Tallies {
+    fn new(branch_count: usize) -> Self {
+        Self {
+            sample_count: 0,
+            present: vec![Tally::default(); branch_count],
+            transferred: FxHashMap::default(),
+        }
+    }
+
+    fn add(&mut self, process: &Process, history: &History) {
+        self.sample_count += 1;
+        let whole = |branch: BranchId| process.whole_ids[branch.index()];
+        for event in &history.events {
+            let tally = match event.kind {
+                EventKind::Duplication => continue,
+                EventKind::Transfer(recipient) | EventKind::TransferLoss(recipient) => {
+                    self.transferred.entry([whole(event.branch), whole(recipient)]).or_default()
+                }
+                _ => &mut self.present[whole(event.branch).index()],
+            };
+            *tally = Tally {
+                samples: tally.samples + usize::from(tally.last != self.sample_count),
+                last: self.sample_count,
+            };
+        }
+    }
+
+    fn shares(self) -> (Vec<f64>, FxHashMap<[BranchId; 2], f64>) {
+        let share = |tally: Tally| tally.samples as f64 / self.sample_count as f64;
+        let transferred = self.transferred.into_iter().map(|(pair, tally)| (pair, share(tally)));
+        (self.present.into_iter().map(share).collect(), transferred.collect())
     }
 }

@@ -106,9 +106,9 @@ impl<'a, N: Number> Sampler<'a, N> {
             });
             with_recipient(step.winner(), |moved| {
                 let mut recipient = Lottery::new(self.at_recipients(moved, branch), stream);
-                let mut allowed =
-                    tree.branches().filter(|&other| self.model.process.allows_transfer(branch, other));
-                let _ = allowed.try_for_each(|other| recipient.offer(self.at(moved, other), other));
+                let offer =
+                    |(other, weight)| recipient.offer(N::from_f64(weight) * self.at(moved, other), other);
+                let _ = self.model.recipients(branch).try_for_each(offer);
                 recipient.winner()
             })
         });

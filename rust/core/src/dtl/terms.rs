@@ -35,7 +35,7 @@ pub(super) fn for_each_term<T: Table>(
 ) -> ControlFlow<()> {
     let factors = &model.factors[branch.index()];
     let children = model.tree().children(branch);
-    if family.graph.gene(clade).is_some_and(|gene| family.species[gene.index()] == branch) {
+    if family.graph.gene(clade).is_some_and(|gene| model.process.species(family, gene) == branch) {
         visit(table.observed(clade, factors.leaf), (EventKind::Leaf, [clade; 2]))?;
     }
     let term = |factor: f64, value| T::product(table.factor(factor), value);

@@ -6,7 +6,7 @@ use super::memory::Aligned;
 use super::model::Model;
 use super::outside::OutsideEntry;
 use super::process::Process;
-use crate::ids::CladeId;
+use crate::ids::{BranchId, CladeId};
 use crate::simd::{Lanes, MAX_LANES, Number};
 
 /// A donor that sends a clade away less often than this is passed over. Most do, which makes the product sparse.
@@ -38,14 +38,12 @@ impl<L: Lanes> TransferSums<L> {
         let length = self.length;
         for (donor, row) in model.tree().branches().zip(self.rows.chunks_exact_mut(length)) {
             let slot = model.process.layout.slot(donor);
-            let transfer_loss = L::Num::from_f64(model.factors[donor.index()].transfer_loss);
             let mut senders = [(lanes.zero(), &inside[..length]); MAX_LANES];
             let mut count = 0;
             for (clade, stage) in clades.iter().zip(staged.chunks_exact(length)) {
                 let start = clade.index() * length;
                 let own = &inside[start..][..length];
-                let weight = get::<L, _>(stage, slot.pair, slot.side + TO_RECIPIENTS)
-                    + transfer_loss * get::<L, _>(&outside[start..][..length], slot.pair, slot.side);
+                let weight = sending_weight::<L>(model, donor, stage, &outside[start..][..length]);
                 if (weight * get::<L, _>(own, slot.pair, slot.side + TO_RECIPIENTS)).to_f64()
                     >= NEGLIGIBLE_COUNT
                 {
@@ -69,15 +67,29 @@ impl<L: Lanes> TransferSums<L> {
     /// The matrix with a row for each donor and a column for each recipient.
     pub fn by_branch(&self, process: &Process) -> Vec<f64> {
         let mut matrix = Vec::with_capacity(process.tree.branch_count().pow(2));
-        for (donor, row) in process.tree.branches().zip(self.rows.chunks_exact(self.length)) {
+        for row in self.rows.chunks_exact(self.length).take(process.tree.branch_count()) {
             matrix.extend(process.tree.branches().map(|recipient| {
                 let slot = process.layout.slot(recipient);
-                let allowed = process.allows_transfer(donor, recipient);
-                if allowed { get::<L, _>(row, slot.pair, slot.side).to_f64() } else { 0.0 }
+                get::<L, _>(row, slot.pair, slot.side).to_f64()
             }));
         }
         matrix
     }
+}
+
+/// The derivative by a clade's Y on `donor`: from the splits that it leaves, which `stage` holds, and from its own
+/// transfer with loss.
+#[inline(always)]
+pub(super) fn sending_weight<L: Lanes>(
+    model: &Model,
+    donor: BranchId,
+    stage: &[InsideEntry<L>],
+    outside: &[OutsideEntry<L>],
+) -> L::Num {
+    let slot = model.process.layout.slot(donor);
+    let transfer_loss = L::Num::from_f64(model.factors[donor.index()].transfer_loss);
+    get::<L, _>(stage, slot.pair, slot.side + TO_RECIPIENTS)
+        + transfer_loss * get::<L, _>(outside, slot.pair, slot.side)
 }
 
 #[inline(always)]

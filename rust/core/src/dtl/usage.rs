@@ -1,10 +1,6 @@
-//! How often a family is expected to use each term of the recursion, and what follows: events and the gradient.
+//! How often a family is expected to use each term of the recursion, and the events that follow from that.
 
-use std::array::from_fn;
-use std::iter::Sum;
-
-use super::model::{Model, extinction_terms};
-use super::process::Rates;
+use super::model::Model;
 use crate::tree::SpeciesTree;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -28,6 +24,8 @@ pub(super) struct BranchUsage {
 #[derive(Clone, Debug)]
 pub struct Usage {
     pub(super) branches: Vec<BranchUsage>,
+    /// The recorded transfers along each highway.
+    pub(super) highways: Vec<f64>,
 }
 
 /// Expected numbers of the events that a history records on one branch.
@@ -44,25 +42,15 @@ pub struct BranchEvents {
     pub copies: f64,
 }
 
-/// How the log-likelihood responds to one triple of rates.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Slope {
-    /// By the log of each rate.
-    pub gradient: Rates,
-    /// The expected duplications, transfers and losses under those rates, which hint at the curvature.
-    pub events: Rates,
-}
-
-impl Sum for Slope {
-    fn sum<I: Iterator<Item = Self>>(slopes: I) -> Self {
-        slopes.fold(Self::default(), |total, next| Self {
-            gradient: from_fn(|kind| total.gradient[kind] + next.gradient[kind]),
-            events: from_fn(|kind| total.events[kind] + next.events[kind]),
-        })
-    }
-}
-
 impl Usage {
+    /// Of no family at all.
+    pub(super) fn none(model: &Model) -> Self {
+        Self {
+            branches: vec![BranchUsage::default(); model.states.len()],
+            highways: vec![0.0; model.routes.len()],
+        }
+    }
+
     pub fn events(&self, tree: &SpeciesTree) -> Vec<BranchEvents> {
         let mut events: Vec<BranchEvents> = Vec::with_capacity(self.branches.len());
         for (branch, usage) in tree.branches().zip(&self.branches) {
@@ -84,38 +72,15 @@ impl Usage {
         }
         events
     }
+}
 
-    /// For each branch's rates.
-    ///
-    /// The derivative by the log of an event's probability is its expected count: recorded, unseen, and within
-    /// lineages that died out. The last part comes from differentiating the extinction equations implicitly.
-    pub fn slopes(&self, model: &Model) -> Vec<Slope> {
-        let by_extinction = self.branches.iter().enumerate().map(|(index, usage)| {
-            let conditioning = model.origination[index] / model.survival;
-            (usage.by_extinction + conditioning, model.states[index].transfer_to_one * usage.visits)
-        });
-        let by_terms = model.operator.solve_one_transposed(&model.process.layout, by_extinction);
-        let events = self.events(model.tree());
-        let slopes = model.tree().branches().map(|branch| {
-            let index = branch.index();
-            let (state, visits, events) = (&model.states[index], self.branches[index].visits, &events[index]);
-            // Where nothing can die out, the derivative by E has no bound and no effect.
-            let [duplications, transfers, losses, speciations] =
-                extinction_terms(&model.process, &model.states, branch)
-                    .map(|term| if term > 0.0 { term * state.unseen * by_terms[index] } else { 0.0 });
-            let counts = [
-                duplications + events.duplications + 2.0 * state.events[0] * state.extinction * visits,
-                transfers
-                    + events.transfers_out
-                    + state.transfer_to_one * state.recipient_extinction * visits,
-                losses,
-            ];
-            let all_steps = counts.iter().sum::<f64>() + speciations + events.copies;
-            Slope {
-                gradient: from_fn(|kind| counts[kind] - state.events[kind] * all_steps),
-                events: [events.duplications, events.transfers_out, events.losses],
-            }
-        });
-        slopes.collect()
+impl BranchEvents {
+    pub(super) fn add(&mut self, weight: f64, other: &Self) {
+        self.speciations += weight * other.speciations;
+        self.duplications += weight * other.duplications;
+        self.transfers_out += weight * other.transfers_out;
+        self.losses += weight * other.losses;
+        self.originations += weight * other.originations;
+        self.copies += weight * other.copies;
     }
 }

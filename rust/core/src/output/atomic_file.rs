@@ -32,9 +32,8 @@ impl AtomicFile {
         self.file.write_all(bytes).map_err(|source| WriteError { path: self.path.clone(), source })
     }
 
-    /// Writes the last bytes and gives the file its name.
-    pub fn finish(mut self, bytes: &[u8]) -> Result<(), WriteError> {
-        self.write(bytes)?;
+    /// Gives the file its name.
+    pub fn finish(mut self) -> Result<(), WriteError> {
         if let Some(partial) = &self.partial {
             fs::rename(partial, &self.path)
                 .map_err(|source| WriteError { path: self.path.clone(), source })?;

@@ -1,23 +1,31 @@
-//! A family's own result files: its gene tree, that tree's history as RecPhyloXML and NHX, and its samples.
+//! A family's own result files: its gene tree, that tree's history, its samples and its orthologs.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::atomic_file::{AtomicFile, WriteError};
 use super::gene_tree::{GeneTreeWriter, TagNames};
 use super::newick::into_string;
+use super::orthologs::{orthogroup_table, push_pairs_of};
 use super::recphyloxml::XmlWriter;
-use crate::dtl::{History, Reconciliation};
+use crate::dtl::{DtlError, History, PairCounts, Reconciliation};
 use crate::family::Family;
+use crate::parallel::Cancel;
 use crate::tree::SpeciesTree;
 
-/// Samples are written in pieces that stay in the processor's cache.
+/// Long files are written in pieces that stay in the processor's cache.
 const FLUSH_BYTES: usize = 128 << 10;
+
+/// The gene tree, the RecPhyloXML, the NHX, the samples, the gene pairs and the orthogroups.
+pub const FILE_COUNT: usize = 6;
+const SAMPLES: usize = 3;
+const PAIRS: usize = 4;
+const ORTHOGROUPS: usize = 5;
 
 #[derive(Clone, Copy)]
 pub enum Destination<'a> {
-    /// The gene tree, the RecPhyloXML, the NHX and the samples. Without samples there is no file for them.
-    Files(&'a [PathBuf; 4]),
+    /// A file with nothing to hold is not made.
+    Files(&'a [PathBuf; FILE_COUNT]),
     Memory,
     /// Only the gene tree is wanted.
     Nowhere,
@@ -30,23 +38,46 @@ pub struct FamilyWriter {
     xml: XmlWriter,
 }
 
+/// One file's text, on its way to its destination.
+#[derive(Default)]
+struct Sink<'a> {
+    path: Option<&'a Path>,
+    file: Option<AtomicFile>,
+    text: Vec<u8>,
+    flushed_bytes: usize,
+}
+
+impl Sink<'_> {
+    fn flush(&mut self, least_bytes: usize) -> Result<(), WriteError> {
+        if let Some(path) = self.path.filter(|_| self.text.len() >= least_bytes) {
+            let file = match &mut self.file {
+                Some(file) => file,
+                none => none.insert(AtomicFile::create(path)?),
+            };
+            file.write(&self.text)?;
+            self.flushed_bytes += self.text.len();
+            self.text.clear();
+        }
+        Ok(())
+    }
+}
+
 pub struct FamilyFiles<'a> {
     writer: &'a FamilyWriter,
     family: &'a Family,
     destination: Destination<'a>,
     trees: GeneTreeWriter<'a>,
-    samples: Vec<u8>,
-    sample_file: Option<AtomicFile>,
-    flushed_bytes: usize,
+    pairs: Option<PairCounts>,
+    sinks: [Sink<'a>; FILE_COUNT],
 }
 
 pub struct Written {
     /// Newick, without a line end.
     pub gene_tree: String,
-    /// Of the four files, in bytes; zero for one that was not written.
-    pub sizes: [u64; 4],
-    /// For [`Destination::Memory`]: what the last three files would hold.
-    pub texts: Option<[String; 3]>,
+    /// In bytes; zero for a file that was not written.
+    pub sizes: [u64; FILE_COUNT],
+    /// For [`Destination::Memory`]: what the files would hold.
+    pub texts: [String; FILE_COUNT],
 }
 
 impl FamilyWriter {
@@ -54,16 +85,27 @@ impl FamilyWriter {
         Self { tag_names: TagNames::new(&tree), xml: XmlWriter::new(&tree), tree }
     }
 
-    pub fn open<'a>(&'a self, family: &'a Family, destination: Destination<'a>) -> FamilyFiles<'a> {
-        let trees = GeneTreeWriter::new(family, &self.tag_names);
+    pub fn open<'a>(
+        &'a self,
+        family: &'a Family,
+        destination: Destination<'a>,
+        with_orthologs: bool,
+    ) -> FamilyFiles<'a> {
+        let sinks = match destination {
+            Destination::Files(paths) => {
+                paths.each_ref().map(|path| Sink { path: Some(path), ..Sink::default() })
+            }
+            _ => Default::default(),
+        };
+        let with_orthologs = with_orthologs && !matches!(destination, Destination::Nowhere);
+        let pairs = with_orthologs.then(|| PairCounts::new(family.genes.len()));
         FamilyFiles {
             writer: self,
             family,
             destination,
-            trees,
-            samples: Vec::new(),
-            sample_file: None,
-            flushed_bytes: 0,
+            trees: GeneTreeWriter::new(family, &self.tag_names),
+            pairs,
+            sinks,
         }
     }
 }
@@ -73,45 +115,43 @@ impl FamilyFiles<'_> {
         if matches!(self.destination, Destination::Nowhere) {
             return Ok(());
         }
-        self.trees.push_sample_nhx(&mut self.samples, history);
-        self.samples.push(b'\n');
-        if let Destination::Files(paths) = self.destination {
-            let file = match &mut self.sample_file {
-                Some(file) => file,
-                none => none.insert(AtomicFile::create(&paths[3])?),
-            };
-            if self.samples.len() >= FLUSH_BYTES {
-                file.write(&self.samples)?;
-                self.flushed_bytes += self.samples.len();
-                self.samples.clear();
-            }
+        if let Some(pairs) = &mut self.pairs {
+            pairs.add(history);
         }
-        Ok(())
+        let samples = &mut self.sinks[SAMPLES];
+        self.trees.push_sample_nhx(&mut samples.text, history);
+        samples.text.push(b'\n');
+        samples.flush(FLUSH_BYTES)
     }
 
-    pub fn finish(mut self, reconciliation: &Reconciliation) -> Result<Written, WriteError> {
-        let [mut newick, mut xml, mut nhx] = [const { Vec::new() }; 3];
-        self.trees.push_newick(&mut newick, reconciliation);
-        let mut written = Written { gene_tree: into_string(newick.clone()), sizes: [0; 4], texts: None };
-        if matches!(self.destination, Destination::Nowhere) {
-            return Ok(written);
+    pub fn finish<E: From<WriteError> + From<DtlError>>(
+        mut self,
+        reconciliation: &Reconciliation,
+        cancel: &Cancel,
+    ) -> Result<Written, E> {
+        let [newick, xml, nhx, ..] = &mut self.sinks;
+        self.trees.push_newick(&mut newick.text, reconciliation);
+        let gene_tree = into_string(newick.text.clone());
+        if !matches!(self.destination, Destination::Nowhere) {
+            self.writer.xml.push(&mut xml.text, &self.writer.tree, self.family, &reconciliation.best);
+            self.trees.push_best_nhx(&mut nhx.text, reconciliation);
+            newick.text.push(b'\n');
+            nhx.text.push(b'\n');
         }
-        self.writer.xml.push(&mut xml, &self.writer.tree, self.family, &reconciliation.best);
-        self.trees.push_best_nhx(&mut nhx, reconciliation);
-        newick.push(b'\n');
-        nhx.push(b'\n');
-        if let Destination::Files(paths) = self.destination {
-            for (path, text) in paths.iter().zip([&newick, &xml, &nhx]) {
-                AtomicFile::create(path)?.finish(text)?;
+        if let Some(pairs) = &self.pairs {
+            self.sinks[ORTHOGROUPS].text =
+                orthogroup_table(&self.writer.tree, self.family, &reconciliation.best);
+            for gene in 0..self.family.genes.len() {
+                cancel.check().map_err(DtlError::from)?;
+                push_pairs_of(&mut self.sinks[PAIRS].text, self.family, pairs, gene);
+                self.sinks[PAIRS].flush(FLUSH_BYTES)?;
             }
-            if let Some(file) = self.sample_file {
-                file.finish(&self.samples)?;
-            }
-            let sizes = [newick.len(), xml.len(), nhx.len(), self.flushed_bytes + self.samples.len()];
-            written.sizes = sizes.map(|size| size as u64);
-        } else {
-            written.texts = Some([xml, nhx, self.samples].map(into_string));
         }
-        Ok(written)
+        for sink in &mut self.sinks {
+            sink.flush(1)?;
+            sink.file.take().map_or(Ok(()), AtomicFile::finish)?;
+        }
+        let sizes = self.sinks.each_ref().map(|sink| sink.flushed_bytes as u64);
+        Ok(Written { gene_tree, sizes, texts: self.sinks.map(|sink| into_string(sink.text)) })
     }
 }

@@ -5,5 +5,6 @@ pub mod family_files;
 pub mod family_tables;
 pub mod gene_tree;
 pub mod newick;
+mod orthologs;
 pub mod recphyloxml;
 pub mod tsv;

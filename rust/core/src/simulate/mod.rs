@@ -6,7 +6,7 @@ mod process;
 mod record;
 mod yule;
 
-pub use process::{BranchRates, Highway, Process, Recipients, has_speciation_order};
+pub use process::{BranchRates, Process};
 pub use record::{BranchEvents, Record};
 pub use yule::yule_tree;
 

@@ -3,9 +3,10 @@
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
+use crate::dtl::Highway;
 use crate::ids::BranchId;
 use crate::random::Stream;
-use crate::tree::SpeciesTree;
+use crate::tree::{SpeciesTree, TransferRule};
 
 /// Relative to a speciation rate of 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,23 +24,6 @@ impl BranchRates {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Highway {
-    pub donor: BranchId,
-    pub recipient: BranchId,
-    pub rate: f64,
-}
-
-/// The branches, other than the donor, that a transfer can reach.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Recipients {
-    Any,
-    /// All but the donor's ancestors.
-    Undated,
-    /// Those that end after the donor starts.
-    Dated,
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Event {
     Speciation,
@@ -54,7 +38,7 @@ pub struct Process<'a> {
     rates: Vec<BranchRates>,
     missing: Vec<f64>,
     highways_by_donor: Vec<Vec<Highway>>,
-    recipients: Recipients,
+    recipients: TransferRule,
     root_origination: bool,
     mean_length: f64,
     ranks: Vec<usize>,
@@ -68,7 +52,7 @@ impl<'a> Process<'a> {
         rates: Vec<BranchRates>,
         missing: Vec<f64>,
         highways: &[Highway],
-        recipients: Recipients,
+        recipients: TransferRule,
         root_origination: bool,
     ) -> Self {
         assert_eq!([rates.len(), missing.len()], [species.branch_count(); 2]);
@@ -79,7 +63,7 @@ impl<'a> Process<'a> {
         let lengths: Vec<f64> = species.branches().filter_map(|branch| species.length(branch)).collect();
         let mean_length =
             if lengths.is_empty() { 1.0 } else { lengths.iter().sum::<f64>() / lengths.len() as f64 };
-        let ranks = speciation_ranks(species);
+        let ranks = species.speciation_ranks();
         Self { species, rates, missing, highways_by_donor, recipients, root_origination, mean_length, ranks }
     }
 
@@ -142,34 +126,9 @@ impl<'a> Process<'a> {
         let ends_after = |start: BranchId| self.ranks[candidate.index()] > self.ranks[start.index()];
         candidate != donor
             && match self.recipients {
-                Recipients::Any => true,
-                Recipients::Undated => !self.species.is_within(donor, candidate),
-                Recipients::Dated => self.species.parent(donor).is_none_or(ends_after),
+                TransferRule::Any => true,
+                TransferRule::Undated => !self.species.is_within(donor, candidate),
+                TransferRule::Dated => self.species.parent(donor).is_none_or(ends_after),
             }
     }
-}
-
-/// Whether the branch lengths put every speciation after its parent's, as dated transfers need.
-pub fn has_speciation_order(species: &SpeciesTree) -> bool {
-    let mut inner = species.branches().filter(|&e| species.children(e).is_some() && e != species.root());
-    inner.all(|branch| species.length(branch).is_some_and(|length| length > 0.0))
-}
-
-/// Inner nodes in order of their distance from the root, ties by name. The leaves come after all of them.
-fn speciation_ranks(species: &SpeciesTree) -> Vec<usize> {
-    let mut depths = vec![0.0; species.branch_count()];
-    for branch in species.branches().rev() {
-        if let Some(parent) = species.parent(branch) {
-            depths[branch.index()] = depths[parent.index()] + species.length(branch).unwrap_or(1.0);
-        }
-    }
-    let mut inner: Vec<BranchId> = species.branches().filter(|&e| species.children(e).is_some()).collect();
-    inner.sort_by(|&a, &b| {
-        depths[a.index()].total_cmp(&depths[b.index()]).then_with(|| species.name(a).cmp(species.name(b)))
-    });
-    let mut ranks = vec![inner.len(); species.branch_count()];
-    for (rank, branch) in inner.into_iter().enumerate() {
-        ranks[branch.index()] = rank;
-    }
-    ranks
 }

@@ -8,7 +8,7 @@ use crate::ids::BranchId;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct BranchEvents {
     /// Lineages that reach the end of the branch and leave a gene. On a leaf, its genes.
-    pub speciations: u32,
+    pub copies: u32,
     pub duplications: u32,
     pub transfers_out: u32,
     pub transfers_in: u32,
@@ -35,10 +35,10 @@ impl Record {
             match copy.fate {
                 Fate::Observed => {
                     record.genes += 1;
-                    record.on(copy.branch).speciations += 1;
+                    record.on(copy.branch).copies += 1;
                 }
                 Fate::Speciation(pair) => {
-                    record.on(copy.branch).speciations += 1;
+                    record.on(copy.branch).copies += 1;
                     for lost in pair.into_iter().filter(|&side| !copies[side].survives) {
                         record.on(copies[lost].branch).losses += 1;
                     }

@@ -1,7 +1,9 @@
 //! Trees as data structures. Their text forms are in `formats`.
 
+mod order;
 mod parsed;
 mod species;
 
+pub use order::TransferRule;
 pub use parsed::{Label, ParsedNode, ParsedTree, joined_length};
 pub use species::{SpeciesNode, SpeciesTree};

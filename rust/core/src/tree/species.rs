@@ -93,6 +93,31 @@ impl SpeciesTree {
         self.path_to_root(first.max(second)).find(holds_both).unwrap_or(self.root())
     }
 
+    /// The tree spanned by `leaves`, and for each of its branches the id that it has here. A node that is left
+    /// with one child gives way to that child.
+    pub fn spanned_by(&self, leaves: &[BranchId]) -> (Self, Vec<BranchId>) {
+        let mut is_wanted = vec![false; self.branch_count()];
+        for leaf in leaves {
+            is_wanted[leaf.index()] = true;
+        }
+        // For each branch, the top of what remains of its subtree.
+        let mut remains: Vec<Option<BranchId>> = Vec::with_capacity(self.branch_count());
+        let (mut nodes, mut originals) = (Vec::new(), Vec::new());
+        for branch in self.branches() {
+            let [left, right] =
+                self.children(branch).map_or([None; 2], |pair| pair.map(|child| remains[child.index()]));
+            let children = left.zip(right).map(Into::into);
+            if children.is_some() || is_wanted[branch.index()] {
+                remains.push(Some(BranchId::new(nodes.len())));
+                nodes.push(SpeciesNode { children, ..self.nodes[branch.index()].clone() });
+                originals.push(branch);
+            } else {
+                remains.push(left.or(right));
+            }
+        }
+        (Self::from_postorder(nodes), originals)
+    }
+
     /// `branch`, then each of its ancestors up to the root.
     pub fn path_to_root(&self, branch: BranchId) -> impl Iterator<Item = BranchId> {
         std::iter::successors(Some(branch), |&below| self.parent(below))

@@ -1,0 +1,1 @@
+"""Fitting the model's parameters. `plan.py` puts the steps together."""

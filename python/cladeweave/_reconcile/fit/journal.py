@@ -1,0 +1,55 @@
+"""A log of the costly results of an unfinished fit.
+
+A fit is deterministic. So running it again, with the logged results in place of the work, resumes it exactly.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from cladeweave import _core
+
+T = TypeVar("T")
+
+
+class Journal:
+    """Each line is a checksum, a key and a JSON value. Without a path nothing is kept."""
+
+    def __init__(self, path: Path | None = None) -> None:
+        self._path = path
+        self._known: dict[str, bytes] = {}
+        if path is not None:
+            with suppress(FileNotFoundError), path.open("rb") as lines:
+                for line in lines:
+                    checksum, _, entry = line.rstrip(b"\n").partition(b" ")
+                    # A kill can cut a line short.
+                    if checksum == _core.checksum(entry).encode():
+                        key, _, value = entry.partition(b" ")
+                        self._known[key.decode()] = value
+
+    def get(self, key: str) -> Any:
+        """None if the result is not known."""
+        return json.loads(self._known[key]) if key in self._known else None
+
+    def put(self, key: str, value: object) -> None:
+        if self._path is not None:
+            entry = f"{key} {json.dumps(value)}".encode()
+            try:
+                with self._path.open("ab") as log:
+                    # The line end comes first, so that a line that was cut short spoils no other.
+                    log.write(b"\n" + _core.checksum(entry).encode() + b" " + entry)
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, str(self._path)) from error
+
+    def recall(self, key: str, compute: Callable[[], T]) -> T:
+        """The result must come back from JSON as it was: lists, not tuples or arrays."""
+        known = self.get(key)
+        if known is not None:
+            return cast(T, known)
+        value = compute()
+        self.put(key, value)
+        return value

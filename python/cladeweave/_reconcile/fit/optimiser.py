@@ -1,0 +1,196 @@
+"""The search for shared parameters: bounded, limited-memory BFGS.
+
+Events are close to Poisson, so the expected counts tell each parameter's curvature, and that preconditions the
+search. A free rate moves on the scale of its square root, where the curvature hardly changes and zero is reached in
+a few steps. A rate under the prior moves on the log scale, where the prior is quadratic.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cladeweave._reconcile.fit.space import NONE, Space
+from cladeweave._reconcile.model import Floats
+
+Objective = Callable[[Floats], tuple[float, Floats, Floats]]
+"""From the free parameters to the log-likelihood, its gradient by their logarithms, and their expected events."""
+
+_MOST_STEPS = 1000
+_MEMORY = 40
+# One step changes a parameter by no more than these factors.
+_SHRINK_LIMIT, _LOG_SHRINK_LIMIT, _GROWTH_LIMIT = 900.0, 16.0, 16.0
+# After a well-determined rate changes by a larger factor, what was learnt about the curvature no longer holds.
+_LONG_STEP = 2.5
+# With fewer expected events a rate is as good as zero, and the quadratic model says little about it.
+_FEW_EVENTS = 1e-3
+# The step in the logarithm over which gradients are differenced for the standard errors.
+_DIFFERENCE_STEP = 1e-5
+
+
+class Point(NamedTuple):
+    values: Floats
+    objective: float
+    """The log-likelihood, less the penalty."""
+    gradient: Floats
+    """Of the objective, by the logarithms."""
+    seen: Floats
+    predicted: Floats
+    """The expected events given the data, and those that the values predict."""
+
+
+def _dot(first: Floats, second: Floats) -> float:
+    # BLAS may sum in an order that depends on its threads.
+    return float((first * second).sum())
+
+
+class Search:
+    """`strength` is the precision of the normal prior on the log ratio of a parameter to its parent."""
+
+    def __init__(self, objective: Objective, space: Space, strength: float) -> None:
+        self._objective, self._space, self._strength = objective, space, strength
+        self._children = np.flatnonzero(space.parents != NONE if strength else np.zeros(space.size, np.bool_))
+        self._parents = space.parents[self._children]
+        self._is_log = ~space.is_count
+        self._is_log[self._children] = self._is_log[self._parents] = True
+        self._lower, self._upper = space.bounds.T
+
+    def at(self, values: Floats) -> Point:
+        value, gradient, seen = self._objective(values)
+        seen = np.maximum(seen, 0.0)
+        steps = np.log(values[self._children] / values[self._parents])
+        pulls, size = self._strength * steps, len(values)
+        pull = np.bincount(self._parents, pulls, size) - np.bincount(self._children, pulls, size)
+        return Point(
+            values,
+            value - 0.5 * _dot(pulls, steps),
+            gradient + pull,
+            seen,
+            np.maximum(seen - gradient, seen / 16),
+        )
+
+    def climb(self, start: Floats, tolerance: float) -> tuple[Point, bool]:
+        """Returns the summit, and whether it was reached: no step promises more than `tolerance`."""
+        point = self.at(np.clip(start, self._lower, self._upper))
+        # Large data sets round their total more coarsely than the tolerance.
+        tolerance = max(tolerance, 1e-14 * abs(point.objective))
+        memory: deque[tuple[Floats, Floats]] = deque(maxlen=_MEMORY)
+        for _ in range(_MOST_STEPS):
+            after = self._step(point, memory, tolerance)
+            if after is None:
+                memory.clear()
+                after = self._settle_faint_rates(point, tolerance)
+                if after is None:
+                    return point, True
+            elif np.any((np.abs(np.log(after.values / point.values)) > math.log(_LONG_STEP)) & (after.seen > 5)):
+                memory.clear()
+            else:
+                moved = self._coordinates(after.values) - self._coordinates(point.values)
+                memory.append((moved, self._slope(point) - self._slope(after)))
+            point = after
+        return point, False
+
+    def standard_errors(self, point: Point) -> Floats:
+        """From the observed information, with the origination weights held. NaN for those, and at a bound."""
+        inner = np.flatnonzero((point.values > self._lower) & (point.values < self._upper) & ~self._space.is_weight)
+        information = np.empty((len(inner), len(inner)))
+        for row, parameter in enumerate(inner):
+            values = point.values.copy()
+            values[parameter] *= math.exp(_DIFFERENCE_STEP)
+            information[row] = (point.gradient - self.at(values).gradient)[inner] / _DIFFERENCE_STEP
+        information = (information + information.T) / 2
+        errors = np.full(len(point.values), math.nan)
+        if len(inner) and np.linalg.eigvalsh(information)[0] > 0:
+            errors[inner] = point.values[inner] * np.sqrt(np.diag(np.linalg.inv(information)))
+        return errors
+
+    def _coordinates(self, values: Floats) -> Floats:
+        return np.where(self._is_log, np.log(values), 2 * np.sqrt(values))
+
+    def _values(self, coordinates: Floats) -> Floats:
+        values = np.where(self._is_log, np.exp(np.where(self._is_log, coordinates, 0.0)), (coordinates / 2) ** 2)
+        # The way there and back does not always give a bound exactly.
+        values = np.where(values < self._lower * (1 + 1e-9), self._lower, values)
+        return np.where(values > self._upper * (1 - 1e-9), self._upper, values)
+
+    def _slope(self, point: Point) -> Floats:
+        return np.where(self._is_log, point.gradient, point.gradient / np.sqrt(point.values))
+
+    def _step(self, point: Point, memory: deque[tuple[Floats, Floats]], tolerance: float) -> Point | None:
+        """One step uphill, or None if nothing is left to gain."""
+        values, slope, here = point.values, self._slope(point), self._coordinates(point.values)
+        is_held = np.where(slope < 0, values <= self._lower, values >= self._upper)
+        lowest = np.maximum(values / np.where(self._is_log, _LOG_SHRINK_LIMIT, _SHRINK_LIMIT), self._lower)
+        limits = (
+            self._coordinates(lowest) - here,
+            self._coordinates(np.minimum(values * _GROWTH_LIMIT, self._upper)) - here,
+        )
+        direction = self._direction(point, slope, memory, is_held)
+        promise, length = 0.5 * _dot(slope, direction), 1.0
+        while length * promise > tolerance:
+            # Clipping each coordinate can spoil the rise of a long step, but not of a short one.
+            step = np.clip(length * direction, *limits)
+            rise = _dot(slope, step)
+            if rise <= 2 * tolerance:
+                length /= 4
+                continue
+            after = self.at(self._values(here + step))
+            gain = after.objective - point.objective
+            if gain >= 1e-4 * rise:
+                return after
+            length *= min(max(0.5 * rise / (rise - gain), 0.1), 0.5) if math.isfinite(gain) else 0.1
+        if memory and promise > tolerance:
+            memory.clear()
+            return self._step(point, memory, tolerance)
+        return None
+
+    def _direction(
+        self, point: Point, slope: Floats, memory: deque[tuple[Floats, Floats]], is_held: NDArray[np.bool_]
+    ) -> Floats:
+        """The two loops of L-BFGS, among the parameters that no bound holds."""
+        pairs = [(moved * ~is_held, fall * ~is_held) for moved, fall in memory]
+        curved = [(moved, fall, overlap) for moved, fall in pairs if (overlap := _dot(moved, fall)) > 0]
+        direction, weights = slope * ~is_held, []
+        for moved, fall, overlap in reversed(curved):
+            weights.append(_dot(moved, direction) / overlap)
+            direction = direction - weights[-1] * fall
+        direction = self._precondition(point, direction) * ~is_held
+        for (moved, fall, overlap), weight in zip(curved, reversed(weights), strict=True):
+            direction = direction + (weight - _dot(fall, direction) / overlap) * moved
+        return direction
+
+    def _precondition(self, point: Point, vector: Floats) -> Floats:
+        """Divide by the curvature of Poisson counts plus the prior's, which is a solve along the tree."""
+        # On the root scale, a step with this curvature makes the predicted events equal the seen ones.
+        chord = (point.predicted + np.sqrt(point.seen * point.predicted)) / 2
+        curvature = np.maximum(np.where(self._is_log, chord, chord / point.values), 1e-6)
+        # The gamma shape has no events of its own. The others' tell its order of magnitude.
+        curvature[~self._space.is_count] = 1 + 0.02 * point.seen.sum()
+        diagonal, solution, strength = curvature.tolist(), vector.tolist(), self._strength
+        edges = list(zip(self._children.tolist(), self._parents.tolist(), strict=True))
+        for child, parent in edges:
+            passed = strength / (diagonal[child] + strength)
+            diagonal[parent] += passed * diagonal[child]
+            solution[parent] += passed * solution[child]
+            diagonal[child] += strength
+        solution = [numerator / denominator for numerator, denominator in zip(solution, diagonal, strict=True)]
+        for child, parent in reversed(edges):
+            solution[child] += strength * solution[parent] / diagonal[child]
+        return np.array(solution)
+
+    def _settle_faint_rates(self, point: Point, tolerance: float) -> Point | None:
+        """Near zero the slope by a square root vanishes, whichever way the likelihood leans. So faint rates are
+        tried at a level that matters if they are rising, and at their bound if they are falling."""
+        is_faint = ~self._is_log & (point.seen < _FEW_EVENTS) & (point.values < 0.1)
+        higher = np.minimum(point.values * 10 * _FEW_EVENTS / np.maximum(point.seen, 1e-300), 0.1)
+        raised = np.where(is_faint & (point.gradient > 0.01 * point.seen), higher, point.values)
+        lowered = np.where(is_faint & (point.gradient < 0), self._lower, point.values)
+        for values, least_gain in ((raised, tolerance), (lowered, -0.01 * tolerance)):
+            if np.any(values != point.values) and (after := self.at(values)).objective - point.objective >= least_gain:
+                return after
+        return None

@@ -1,0 +1,95 @@
+"""The model that a fit starts from, checked against the data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cladeweave import _core
+from cladeweave._errors import InputError, Problem
+from cladeweave._inputs import Dataset
+from cladeweave._reconcile.model import Model
+from cladeweave._reconcile.settings import Settings
+
+# Sets of species x branches x gamma categories: about a third of a second for each pass of the fit.
+_MOST_COVERAGE_WORK = 600_000
+# The other transfer rules are solved in rounds.
+_COVERAGE_WORK_OF_ROUNDS = 5
+# The spread of the leaves' depths, as a share of the deepest, that rounded lengths can explain.
+_DEPTH_TOLERANCE = 0.01
+
+
+def starting_model(dataset: Dataset, settings: Settings, core: _core.Analysis) -> tuple[Model, list[str]]:
+    """Returns the model and warnings. Raises `InputError` if the options do not fit the data."""
+    problems = _problems(dataset, settings)
+    if problems:
+        raise InputError(problems)
+    obstacle = _coverage_obstacle(dataset, settings, core)
+    weights = dataset.origination_weights or [1.0] * len(dataset.species.names) * (settings.origination == "fit")
+    given = [(donor, recipient, rate) for donor, recipient, rate in dataset.highways if rate is not None]
+    model = Model(
+        duplication_weight=settings.duplication_weight,
+        transfers=settings.transfers,
+        ranks=None,
+        origination="weighted" if weights else str(settings.origination),
+        prune=settings.prune_species_tree,
+        gamma_categories=settings.gamma_categories,
+        min_species=max(settings.reading.min_species, 1)
+        if settings.conditioning == "min-species" and not obstacle
+        else 1,
+        rates=np.array([settings.start]),
+        origination_weights=np.array(weights, np.float64) / max(weights, default=1.0),
+        highways=[(donor, recipient) for donor, recipient, _ in given],
+        highway_rates=np.array([rate for _, _, rate in given], np.float64),
+        gamma_shape=settings.gamma_shape or 1.0,
+    )
+    warnings = []
+    if obstacle and settings.conditioning == "min-species" and any(settings.free):
+        warnings.append(
+            f"the likelihood is not corrected for --min-species, since {obstacle}. "
+            "Leaving out small families biases the rates, the loss rate downwards"
+        )
+    if settings.transfers == "dated" and not settings.infer_order and not _is_ultrametric(dataset.species):
+        warnings.append(
+            "the species tree is not ultrametric, so its lengths may not be times. "
+            "--transfers dated orders the speciations by their distance from the root all the same"
+        )
+    return model, warnings
+
+
+def _problems(dataset: Dataset, settings: Settings) -> list[Problem]:
+    problems = []
+    if settings.transfers == "dated" and not (settings.infer_order or _core.has_speciation_order(dataset.species)):
+        cause = "--transfers dated needs a positive length on every inner branch of the species tree"
+        problems.append(Problem(cause, "Give a dated tree, or add --infer-order"))
+    if settings.origination != "fit" and any("O" in letters for letters in dataset.rate_groups.values()):
+        problems.append(
+            Problem("the rates file has the letter O, but origination is not fitted", "Add --origination fit")
+        )
+    return problems
+
+
+def _coverage_obstacle(dataset: Dataset, settings: Settings, core: _core.Analysis) -> str | None:
+    """Why the likelihood cannot be conditioned on `min_species`, if that is asked for."""
+    if settings.reading.min_species <= 1:
+        return None
+    if settings.rates == "family":
+        return "each family has its own rates"
+    if settings.prune_species_tree or (not isinstance(settings.origination, Mapping) and settings.origination == "lca"):
+        return "the model itself depends on each family's species"
+    work = core.coverage_sets(settings.reading.min_species) * len(dataset.species.names) * settings.gamma_categories
+    if work * (1 if settings.transfers == "undated" else _COVERAGE_WORK_OF_ROUNDS) > _MOST_COVERAGE_WORK:
+        return f"that would take too long with {len(dataset.species.leaf_names)} species"
+    return None
+
+
+def _is_ultrametric(species: _core.SpeciesTree) -> bool:
+    parents, lengths = species.parents, species.lengths
+    depths = [0.0] * len(parents)
+    for branch in reversed(range(len(parents))):
+        if (parent := parents[branch]) is not None:
+            depths[branch] = depths[parent] + (lengths[branch] or 0.0)
+    inner = set(parents)
+    leaves = [depth for branch, depth in enumerate(depths) if branch not in inner]
+    return max(leaves) - min(leaves) <= _DEPTH_TOLERANCE * max(leaves)

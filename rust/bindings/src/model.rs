@@ -1,0 +1,109 @@
+//! Python's description of a model, turned into the core's. Python has checked the values.
+
+use std::sync::Arc;
+
+use cladeweave_core::dtl::{FamilyModel, Highway, Models, Origination, Parameters, Process, Rates, Scheme};
+use cladeweave_core::family::Family;
+use cladeweave_core::ids::BranchId;
+use cladeweave_core::parallel::Cancel;
+use cladeweave_core::tree::TransferRule;
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+
+use crate::analysis::{Analysis, outcome};
+use crate::jobs::for_each;
+
+#[derive(FromPyObject)]
+pub struct PyModel<'py> {
+    duplication_weight: f64,
+    transfers: String,
+    ranks: Option<Vec<usize>>,
+    origination: String,
+    prune: bool,
+    gamma_categories: usize,
+    min_species: usize,
+    rates: PyReadonlyArray2<'py, f64>,
+    origination_weights: PyReadonlyArray1<'py, f64>,
+    highways: Vec<(u32, u32)>,
+    highway_rates: PyReadonlyArray1<'py, f64>,
+    gamma_shape: f64,
+}
+
+/// The models of the families of one call.
+pub struct CallModels {
+    pub shared: Models,
+    /// By the family's place in the call, if each has its own.
+    family_rates: Option<Vec<Rates>>,
+}
+
+pub fn transfer_rule(name: &str) -> PyResult<TransferRule> {
+    TransferRule::from_name(name)
+        .ok_or_else(|| PyValueError::new_err(format!("unknown kind of transfers: {name}")))
+}
+
+pub fn rate_rows(rates: &PyReadonlyArray2<f64>) -> Vec<Rates> {
+    rates.as_array().outer_iter().map(|row| [row[0], row[1], row[2]]).collect()
+}
+
+impl PyModel<'_> {
+    pub fn process(&self, analysis: &Analysis) -> PyResult<Process> {
+        let dated = self.ranks.as_ref().map(|ranks| Arc::new(analysis.tree.with_ranks(ranks)));
+        let (tree, rule) = (dated.unwrap_or_else(|| analysis.tree.clone()), transfer_rule(&self.transfers)?);
+        Ok(Process::new(tree, rule, self.duplication_weight, analysis.fraction_missing.clone()))
+    }
+
+    pub fn build(
+        &self,
+        analysis: &Analysis,
+        family_rates: Option<PyReadonlyArray2<f64>>,
+    ) -> PyResult<CallModels> {
+        let origination = match self.origination.as_str() {
+            "uniform" => Origination::Uniform,
+            "root" => Origination::Root,
+            "lca" => Origination::CommonAncestor,
+            "weighted" => Origination::Weighted,
+            other => return Err(PyValueError::new_err(format!("unknown origination: {other}"))),
+        };
+        let Self { prune, gamma_categories, min_species, gamma_shape, .. } = *self;
+        let scheme = Scheme {
+            process: Arc::new(self.process(analysis)?),
+            origination,
+            prune,
+            gamma_categories,
+            min_species,
+        };
+        let highway = |(&(donor, recipient), &rate): (&(u32, u32), &f64)| Highway {
+            donor: BranchId(donor),
+            recipient: BranchId(recipient),
+            rate,
+        };
+        let parameters = Parameters {
+            rates: rate_rows(&self.rates),
+            origination: self.origination_weights.as_array().to_vec(),
+            highways: self.highways.iter().zip(self.highway_rates.as_array()).map(highway).collect(),
+            gamma_shape,
+        };
+        // The conditioning on coverage can take long enough to need Ctrl-C.
+        let job = |_, cancel: &Cancel| Ok(Models::new(&scheme, parameters.clone(), cancel)?);
+        let mut shared = None;
+        for_each(self.rates.py(), &[1], 1, job, |_, _, result| {
+            shared = Some(outcome(result).map_err(PyRuntimeError::new_err)?);
+            Ok(())
+        })?;
+        Ok(CallModels {
+            shared: shared.expect("the job has run"),
+            family_rates: family_rates.as_ref().map(rate_rows),
+        })
+    }
+}
+
+impl CallModels {
+    pub fn own_rates(&self, place: usize) -> Option<Rates> {
+        self.family_rates.as_ref().map(|rates| rates[place])
+    }
+
+    pub fn of(&self, place: usize, family: &Family) -> FamilyModel<'_> {
+        self.shared.of_family(family, &self.shared.process_of(family), self.own_rates(place))
+    }
+}

@@ -1,0 +1,82 @@
+//! Conditioning on a family being found in at least m species.
+//!
+//! The probability that all of a family's genes lie within a set A of species is the extinction probability when
+//! A's genes go unobserved. Inclusion and exclusion over the sets of fewer than m species does the rest.
+
+use super::gradient::ModelSlopes;
+use super::model::{Highway, Model};
+use super::process::Rates;
+use super::usage::Usage;
+use crate::ids::BranchId;
+use crate::parallel::{Cancel, Cancelled};
+
+/// The alternating sum has no digits below this. Flooring it can only lower the likelihood.
+const LEAST_COVERAGE: f64 = 1e-8;
+
+/// How many sets of species the conditioning goes through.
+pub fn coverage_set_count(species_count: usize, min_species: usize) -> f64 {
+    (0..min_species).map(|size| binomial(species_count, size)).sum()
+}
+
+fn binomial(n: usize, k: usize) -> f64 {
+    (0..k).fold(1.0, |product, i| product * n.saturating_sub(i) as f64 / (i + 1) as f64)
+}
+
+impl Model {
+    /// `rates` and `highways` are those that the model was made from.
+    pub(super) fn condition_on_coverage(
+        &mut self,
+        rates: &[Rates],
+        highways: &[Highway],
+        min_species: usize,
+        cancel: &Cancel,
+    ) -> Result<(), Cancelled> {
+        let leaves: Vec<BranchId> = self.tree().leaves().collect();
+        let no_usage = Usage::none(self);
+        let mut kept = vec![0.0; self.kept.len()];
+        let mut slopes: ModelSlopes = self.slopes_with(&no_usage, 0.0);
+        for size in 0..min_species {
+            let rest = min_species - 1 - size;
+            let weight =
+                if rest.is_multiple_of(2) { 1.0 } else { -1.0 } * binomial(leaves.len() - size - 1, rest);
+            let mut set: Vec<usize> = (0..size).collect();
+            loop {
+                cancel.check()?;
+                let mut missing = self.process.fraction_missing.clone();
+                for &member in &set {
+                    missing[leaves[member].index()] = 1.0;
+                }
+                let blind = Model::new(&self.process, rates, highways, self.origination.clone(), &missing);
+                // The weights sum to 1, so the sum over survivals is 1 less the sum over extinctions.
+                for (kept, survival) in kept.iter_mut().zip(&blind.kept) {
+                    *kept += weight * survival;
+                }
+                slopes.add(weight, &blind.slopes_with(&no_usage, 1.0));
+                if !advance(&mut set, leaves.len()) {
+                    break;
+                }
+            }
+        }
+        self.kept = kept;
+        let mut scaled = self.slopes_with(&no_usage, 0.0);
+        if self.kept_total() > LEAST_COVERAGE * self.origination.iter().sum::<f64>() {
+            scaled.add(1.0 / self.kept_total(), &slopes);
+        } else {
+            self.kept.fill(LEAST_COVERAGE);
+        }
+        self.coverage_slopes = Some(scaled);
+        Ok(())
+    }
+}
+
+/// Steps to the next rising list of numbers below `count`, if there is one.
+fn advance(set: &mut [usize], count: usize) -> bool {
+    let Some(place) = (0..set.len()).rfind(|&place| set[place] + set.len() - place < count) else {
+        return false;
+    };
+    let first = set[place] + 1;
+    for (member, value) in set[place..].iter_mut().zip(first..) {
+        *member = value;
+    }
+    true
+}

@@ -1,0 +1,121 @@
+//! From a family's usage of the terms to the derivatives of its log-likelihood.
+//!
+//! The derivative by the log of an event's probability is its expected count: recorded, unseen, and within
+//! lineages that died out. The last part comes from differentiating the extinction equations implicitly.
+
+use std::array::from_fn;
+
+use super::model::{Model, extinction_terms};
+use super::usage::Usage;
+
+/// How the log-likelihood responds to one parameter.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Slope {
+    /// By the parameter's logarithm.
+    pub gradient: f64,
+    /// The recorded events that it accounts for, which hint at the curvature.
+    pub events: f64,
+}
+
+impl Slope {
+    pub fn add(&mut self, weight: f64, other: Self) {
+        self.gradient += weight * other.gradient;
+        self.events += weight * other.events;
+    }
+}
+
+/// In the model's own branch ids, and its own order of highways.
+#[derive(Clone, Debug)]
+pub(super) struct ModelSlopes {
+    pub rates: Vec<[Slope; 3]>,
+    pub highways: Vec<Slope>,
+    /// By branch: the derivative by a common factor on all its event probabilities, and by the probability
+    /// of a transfer whose moved copy surely dies out.
+    pub steps: Vec<f64>,
+    pub by_vain_transfer: Vec<f64>,
+}
+
+impl ModelSlopes {
+    pub fn add(&mut self, weight: f64, other: &Self) {
+        let own = self.rates.as_flattened_mut().iter_mut().chain(&mut self.highways);
+        for (own, &other) in own.zip(other.rates.as_flattened().iter().chain(&other.highways)) {
+            own.add(weight, other);
+        }
+        let own = self.steps.iter_mut().chain(&mut self.by_vain_transfer);
+        for (own, other) in own.zip(other.steps.iter().chain(&other.by_vain_transfer)) {
+            *own += weight * other;
+        }
+    }
+}
+
+impl Model {
+    pub(super) fn slopes(&self, usage: &Usage) -> ModelSlopes {
+        let Some(coverage) = &self.coverage_slopes else {
+            return self.slopes_with(usage, 1.0 / self.kept_total());
+        };
+        let mut slopes = self.slopes_with(usage, 0.0);
+        slopes.add(1.0, coverage);
+        slopes
+    }
+
+    /// The slopes of the log of the family's probability, plus `extinct_weight` times those of Σ p^O E.
+    pub(super) fn slopes_with(&self, usage: &Usage, extinct_weight: f64) -> ModelSlopes {
+        let by_extinction = usage.branches.iter().enumerate().map(|(index, usage)| {
+            let conditioning = extinct_weight * self.origination[index];
+            (usage.by_extinction + conditioning, self.states[index].transfer_to_one * usage.visits)
+        });
+        let by_terms = self.operator.solve_one_transposed(&self.process, by_extinction);
+        let events = usage.events(self.tree());
+        let mut slopes = ModelSlopes {
+            rates: Vec::new(),
+            highways: Vec::new(),
+            steps: Vec::new(),
+            by_vain_transfer: Vec::new(),
+        };
+        for branch in self.tree().branches() {
+            let index = branch.index();
+            let (state, visits, events) = (&self.states[index], usage.branches[index].visits, &events[index]);
+            // Where nothing can die out, the derivative by E has no bound and no effect.
+            let in_extinction =
+                |term: f64| if term > 0.0 { term * state.unseen * by_terms[index] } else { 0.0 };
+            let [duplications, _, losses, speciations] =
+                extinction_terms(&self.process, &self.states, branch).map(in_extinction);
+            let by_vain_transfer = visits + in_extinction(state.extinction);
+            let counts = [
+                duplications + events.duplications + 2.0 * state.events[0] * state.extinction * visits,
+                events.transfers_out + state.transfer_to_one * state.recipient_extinction * by_vain_transfer,
+                losses,
+            ];
+            let steps = counts.iter().sum::<f64>() + speciations + events.copies;
+            let recorded = [events.duplications, events.transfers_out, events.losses];
+            slopes.rates.push(from_fn(|kind| Slope {
+                gradient: counts[kind] - state.events[kind] * steps,
+                events: recorded[kind],
+            }));
+            slopes.steps.push(steps);
+            slopes.by_vain_transfer.push(by_vain_transfer);
+        }
+        for (route, &recorded) in self.routes.iter().zip(&usage.highways) {
+            let donor = route.donor.index();
+            let probability = self.states[donor].transfer_to_one * route.weight;
+            let vain = probability
+                * self.states[route.recipient.index()].extinction
+                * slopes.by_vain_transfer[donor];
+            slopes.highways.push(Slope {
+                gradient: recorded + vain - probability * slopes.steps[donor],
+                events: recorded,
+            });
+            // So far the donor's ordinary transfers include the highway's.
+            slopes.rates[donor][1].add(-1.0, Slope { gradient: recorded + vain, events: recorded });
+        }
+        slopes
+    }
+
+    /// By branch, for its weight in the origination.
+    pub(super) fn origination_slopes(&self, usage: &Usage) -> impl Iterator<Item = Slope> {
+        let per_total = 1.0 / self.kept_total();
+        usage.branches.iter().zip(&self.origination).zip(&self.kept).map(move |((usage, share), kept)| {
+            Slope { gradient: usage.originations - share * kept * per_total, events: usage.originations }
+        })
+    }
+}

@@ -1,0 +1,183 @@
+//! The model's options and parameters, and from them the models of each family.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use super::gamma::{Category, categories};
+use super::gradient::Slope;
+use super::model::{Highway, Model};
+use super::process::{Process, Rates};
+use super::usage::Usage;
+use crate::family::Family;
+use crate::parallel::{Cancel, Cancelled};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origination {
+    Uniform,
+    Root,
+    /// The last common ancestor of the family's species.
+    CommonAncestor,
+    /// In proportion to [`Parameters::origination`].
+    Weighted,
+}
+
+/// The options that are not fitted.
+#[derive(Clone, Debug)]
+pub struct Scheme {
+    /// On the whole species tree.
+    pub process: Arc<Process>,
+    pub origination: Origination,
+    /// Whether each family sees only the part of the tree that spans its species.
+    pub prune: bool,
+    pub gamma_categories: usize,
+    /// The likelihood is conditioned on this many species. Above 1, all families must share one model.
+    pub min_species: usize,
+}
+
+/// In the whole tree's branch ids. Slopes come as one list in the order of these fields.
+#[derive(Clone, Debug)]
+pub struct Parameters {
+    /// One triple for all branches, or one for each.
+    pub rates: Vec<Rates>,
+    /// By branch, or empty if the scheme has no use for it.
+    pub origination: Vec<f64>,
+    pub highways: Vec<Highway>,
+    pub gamma_shape: f64,
+}
+
+impl Parameters {
+    pub fn count(&self) -> usize {
+        3 * self.rates.len() + self.origination.len() + self.highways.len() + 1
+    }
+}
+
+/// A scheme at one value of its parameters.
+pub struct Models {
+    scheme: Scheme,
+    pub parameters: Parameters,
+    categories: Vec<Category>,
+    /// One for each category, unless the tree is pruned.
+    shared: Vec<Model>,
+}
+
+/// A family's model in each of its equally likely gamma categories.
+pub struct FamilyModel<'a> {
+    all: &'a Models,
+    pub(super) categories: Cow<'a, [Model]>,
+}
+
+impl Models {
+    pub fn new(scheme: &Scheme, parameters: Parameters, cancel: &Cancel) -> Result<Self, Cancelled> {
+        let categories = categories(parameters.gamma_shape, scheme.gamma_categories);
+        let mut all = Self { scheme: scheme.clone(), parameters, categories, shared: Vec::new() };
+        for category in all.categories.iter().filter(|_| !scheme.prune) {
+            let (rates, highways) = all.rates_of(&scheme.process, &all.parameters.rates, category);
+            let mut model = all.build(&scheme.process, &rates, &highways);
+            if scheme.min_species > 1 {
+                model.condition_on_coverage(&rates, &highways, scheme.min_species, cancel)?;
+            }
+            all.shared.push(model);
+        }
+        Ok(all)
+    }
+
+    /// The process that a family evolves under.
+    pub fn process_of(&self, family: &Family) -> Arc<Process> {
+        if self.scheme.prune {
+            Arc::new(self.scheme.process.pruned(&family.species))
+        } else {
+            self.scheme.process.clone()
+        }
+    }
+
+    /// `own_rates` take the place of the shared ones. `process` is from [`Self::process_of`].
+    pub fn of_family(
+        &self,
+        family: &Family,
+        process: &Arc<Process>,
+        own_rates: Option<Rates>,
+    ) -> FamilyModel<'_> {
+        let mut categories = Cow::from(&self.shared);
+        if self.scheme.prune || own_rates.is_some() {
+            let rates = own_rates.as_ref().map_or(&self.parameters.rates[..], std::slice::from_ref);
+            let build = |category| {
+                let (rates, highways) = self.rates_of(process, rates, category);
+                self.build(process, &rates, &highways)
+            };
+            categories = self.categories.iter().map(build).collect();
+        }
+        if self.scheme.origination == Origination::CommonAncestor {
+            let tree = &self.scheme.process.tree;
+            let ancestor = family.species.iter().copied().reduce(|a, b| tree.common_ancestor(a, b));
+            for model in categories.to_mut() {
+                model.origination =
+                    process.whole_ids.iter().map(|&branch| f64::from(Some(branch) == ancestor)).collect();
+            }
+        }
+        FamilyModel { all: self, categories }
+    }
+
+    /// The rates by branch and the highways, in the process's own ids and at the category's speed.
+    fn rates_of(
+        &self,
+        process: &Process,
+        rates: &[Rates],
+        category: &Category,
+    ) -> (Vec<Rates>, Vec<Highway>) {
+        let by_branch = process.whole_ids.iter().map(|branch| rates[branch.index().min(rates.len() - 1)]);
+        let highways = self
+            .highways_of(process)
+            .map(|(_, highway)| Highway { rate: highway.rate / category.speed, ..highway });
+        (by_branch.map(|rates| rates.map(|rate| rate / category.speed)).collect(), highways.collect())
+    }
+
+    /// The highways whose two ends the process has, each with its place among all.
+    fn highways_of(&self, process: &Process) -> impl Iterator<Item = (usize, Highway)> {
+        self.parameters.highways.iter().enumerate().filter_map(|(place, highway)| {
+            let (donor, recipient) =
+                (process.own_ids[highway.donor.index()]?, process.own_ids[highway.recipient.index()]?);
+            Some((place, Highway { donor, recipient, rate: highway.rate }))
+        })
+    }
+
+    fn build(&self, process: &Arc<Process>, rates: &[Rates], highways: &[Highway]) -> Model {
+        let origination = process.tree.branches().map(|branch| match self.scheme.origination {
+            Origination::Uniform | Origination::CommonAncestor => 1.0,
+            Origination::Root => f64::from(branch == process.tree.root()),
+            Origination::Weighted => self.parameters.origination[process.whole_ids[branch.index()].index()],
+        });
+        Model::new(process, rates, highways, origination.collect(), &process.fraction_missing)
+    }
+}
+
+impl FamilyModel<'_> {
+    pub fn process(&self) -> &Process {
+        &self.categories[0].process
+    }
+
+    /// The slopes by all parameters of the log-likelihood within one category.
+    pub(super) fn slopes(&self, category: usize, usage: &Usage) -> Vec<Slope> {
+        let (model, parameters) = (&self.categories[category], &self.all.parameters);
+        let own = model.slopes(usage);
+        let mut slopes = vec![Slope::default(); parameters.count()];
+        let (rates, rest) = slopes.split_at_mut(3 * parameters.rates.len());
+        let (origination, rest) = rest.split_at_mut(parameters.origination.len());
+        let (highways, shape) = rest.split_at_mut(parameters.highways.len());
+        for (branch, triple) in model.process.whole_ids.iter().zip(&own.rates) {
+            let row = 3 * branch.index().min(parameters.rates.len() - 1);
+            rates[row..].iter_mut().zip(triple).for_each(|(total, &slope)| total.add(1.0, slope));
+        }
+        if !origination.is_empty() {
+            for (branch, slope) in model.process.whole_ids.iter().zip(model.origination_slopes(usage)) {
+                origination[branch.index()] = slope;
+            }
+        }
+        for ((place, _), &slope) in self.all.highways_of(&model.process).zip(&own.highways) {
+            highways[place] = slope;
+        }
+        // A faster speciation is the same as all other rates being slower.
+        let by_speed: f64 = rates.iter().chain(&*highways).map(|slope| -slope.gradient).sum();
+        shape[0].gradient = by_speed * self.all.categories[category].by_shape;
+        slopes
+    }
+}
