@@ -9,7 +9,7 @@ use cladeweave_core::input::{
     Burnin, Chain, FamilyReport, FamilySources, GeneMap, MapSource, SampleOptions, SpeciesNames,
     parse_species_tree, read_family,
 };
-use cladeweave_core::parallel::{Cancel, Cancelled};
+use cladeweave_core::parallel::{Cancel, Cancelled, Panicked, bundles, isolated};
 use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
@@ -18,6 +18,9 @@ use crate::data::{PyFamily, PySpeciesTree};
 use crate::jobs::for_each;
 
 pyo3::create_exception!(cladeweave._core, Unreadable, PyException, "Its argument lists the problems.");
+
+/// Small families are read several to a job, which saves waking the calling thread for each.
+const LEAST_BUNDLE_BYTES: u64 = 16_384;
 
 /// Cause, fix, file and line, as `cladeweave.Problem` takes them.
 type ProblemFields = (String, Option<String>, Option<String>, Option<usize>);
@@ -210,20 +213,32 @@ fn read_families(
         mad: options.gene_roots == "mad",
         collapse_below: options.collapse_below,
     };
-    let size = |family: &FamilySources| family.chains.iter().map(|chain| chain.source.size()).sum();
+    // A pipe has no size, and may hold a large family.
+    let chain_size =
+        |chain: &Chain| Some(chain.source.size()).filter(|&size| size > 0).unwrap_or(LEAST_BUNDLE_BYTES);
+    let size = |family: &FamilySources| family.chains.iter().map(chain_size).sum();
     let costs: Vec<u64> = py.detach(|| families.iter().map(size).collect());
-    let read = |index: usize, cancel: &Cancel| {
-        read_family(&families[index], names.as_ref(), sample, options.min_species, cancel)
+    let bundles = bundles(&costs, LEAST_BUNDLE_BYTES);
+    let costs: Vec<u64> =
+        bundles.iter().map(|bundle| bundle.iter().map(|&index| costs[index]).sum()).collect();
+    let failed = |panic: &Panicked| FamilyReport {
+        problems: vec![Problem::new(panic.to_string())],
+        ..FamilyReport::default()
     };
-    for_each(py, &costs, threads, read, |py, index, result| {
-        let report = match result {
-            Ok(Ok(report)) => report,
-            Ok(Err(Cancelled)) => return Ok(()),
-            Err(panic) => {
-                FamilyReport { problems: vec![Problem::new(panic.to_string())], ..FamilyReport::default() }
-            }
+    let read = |bundle: usize, cancel: &Cancel| {
+        let one = |&index: &usize| {
+            cancel.check()?;
+            isolated(|| read_family(&families[index], names.as_ref(), sample, options.min_species, cancel))
+                .unwrap_or_else(|panic| Ok(failed(&panic)))
         };
-        done.call1(py, (index, PyFamilyReport::new(py, report)?)).map(drop)
+        bundles[bundle].iter().map(one).collect::<Result<Vec<_>, Cancelled>>()
+    };
+    for_each(py, &costs, threads, read, |py, bundle, result| {
+        let reports = result.unwrap_or_else(|panic| Ok(vec![failed(&panic); bundles[bundle].len()]));
+        for (&index, report) in bundles[bundle].iter().zip(reports.unwrap_or_default()) {
+            done.call1(py, (index, PyFamilyReport::new(py, report)?))?;
+        }
+        Ok(())
     })
 }
 

@@ -48,20 +48,31 @@ impl CladeGraph {
     /// from `root`, so the graph depends only on the order of each clade's splits and of their sides. Clades
     /// that `root` does not reach are dropped.
     pub fn new(gene_count: usize, clades: &[Clade], root: CladeId, rooting: Rooting) -> Self {
+        let parts: Vec<_> = clades.iter().map(|clade| (&clade.splits[..], clade.length)).collect();
+        Self::from_parts(gene_count, &parts, root, rooting)
+    }
+
+    /// Like `new`, from the splits and the length of each clade.
+    pub(super) fn from_parts(
+        gene_count: usize,
+        clades: &[(&[Split], Option<f64>)],
+        root: CladeId,
+        rooting: Rooting,
+    ) -> Self {
         let mut graph = Self {
             gene_count,
             rooting,
             split_starts: vec![0; gene_count + 1],
-            splits: Vec::with_capacity(clades.iter().map(|clade| clade.splits.len()).sum()),
-            lengths: clades[..gene_count].iter().map(|gene| gene.length.unwrap_or(f64::NAN)).collect(),
+            splits: Vec::with_capacity(clades.iter().map(|(splits, _)| splits.len()).sum()),
+            lengths: clades[..gene_count].iter().map(|(_, length)| length.unwrap_or(f64::NAN)).collect(),
         };
         let mut new_ids: Vec<Option<CladeId>> =
             (0..clades.len()).map(|index| (index < gene_count).then(|| CladeId::new(index))).collect();
         // Each entry is a clade and the number of its splits that are done.
         let mut stack = if root.index() < gene_count { Vec::new() } else { vec![(root, 0)] };
         while let Some((id, done)) = stack.pop() {
-            let clade = &clades[id.index()];
-            if let Some(split) = clade.splits.get(done) {
+            let (splits, length) = clades[id.index()];
+            if let Some(split) = splits.get(done) {
                 match [split.left, split.right].into_iter().find(|side| new_ids[side.index()].is_none()) {
                     Some(side) => stack.extend([(id, done), (side, 0)]),
                     None => stack.push((id, done + 1)),
@@ -69,14 +80,14 @@ impl CladeGraph {
                 continue;
             }
             let renumbered = |side: CladeId| new_ids[side.index()].expect("sides are numbered first");
-            graph.splits.extend(clade.splits.iter().map(|split| Split {
+            graph.splits.extend(splits.iter().map(|split| Split {
                 left: renumbered(split.left),
                 right: renumbered(split.right),
                 probability: split.probability,
             }));
             new_ids[id.index()] = Some(CladeId::new(graph.lengths.len()));
             graph.split_starts.push(graph.splits.len() as u32);
-            graph.lengths.push(clade.length.unwrap_or(f64::NAN));
+            graph.lengths.push(length.unwrap_or(f64::NAN));
         }
         graph
     }
