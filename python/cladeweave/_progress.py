@@ -10,8 +10,8 @@ from contextlib import contextmanager
 Advance = Callable[[float], None]
 
 _SECONDS_BETWEEN_LINES = 10.0
-# A stage's total can be an estimate, so it is not shown as done before it is.
-_ALMOST_DONE = 0.99
+# A stage's total can be a guess. One that is passed grows by this factor.
+_EXTENSION = 1.5
 
 
 class Progress:
@@ -45,11 +45,12 @@ class _Lines(Progress):
         done = 0.0
 
         def advance(amount: float) -> None:
-            nonlocal done, last_line
+            nonlocal done, total, last_line
             done += amount
+            total = _revised(total, done)
             now = time.monotonic()
             if done and now - last_line >= max(_SECONDS_BETWEEN_LINES, 0.1 * (now - started)):
-                last_line, share = now, min(done / total, _ALMOST_DONE)
+                last_line, share = now, done / total
                 self.say(f"{title}: {share:.0%}, about {duration((now - started) * (1 / share - 1))} left")
 
         yield advance
@@ -72,12 +73,17 @@ class _Bar(_Lines):
             task = bar.add_task(title, total=total)
 
             def advance(amount: float) -> None:
-                nonlocal done
+                nonlocal done, total
                 done += amount
-                bar.update(task, completed=min(done, _ALMOST_DONE * total))
+                total = _revised(total, done)
+                bar.update(task, completed=done, total=total)
 
             yield advance
         self.say(f"{title}: {duration(time.monotonic() - started)}")
+
+
+def _revised(total: float, done: float) -> float:
+    return total if done <= total else _EXTENSION * done
 
 
 def choose_progress(shown: bool) -> Progress:

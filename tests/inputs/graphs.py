@@ -81,9 +81,7 @@ def newick(tree, rng):
     def below(start, node):
         if isinstance(node, str):
             return node
-        children = [
-            f"{below(node, child)}:{length}" for child, length in tree[node].items() if child != start
-        ]
+        children = [f"{below(node, child)}:{length}" for child, length in tree[node].items() if child != start]
         return f"({','.join(rng.sample(children, len(children)))})"
 
     if STEM in tree:
@@ -119,9 +117,7 @@ def count_clades(weighted_trees):
 def clade_graph(weighted_trees):
     """Split probabilities and mean lengths. A tree's weight is divided among its resolutions."""
     resolved = [(resolutions(tree), weight) for tree, weight in weighted_trees]
-    _, splits, lengths = count_clades(
-        [(tree, weight / len(trees)) for trees, weight in resolved for tree in trees]
-    )
+    _, splits, lengths = count_clades([(tree, weight / len(trees)) for trees, weight in resolved for tree in trees])
     totals = defaultdict(float)
     for split, weight in splits.items():
         totals[frozenset().union(*split)] += weight

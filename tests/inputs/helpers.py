@@ -26,9 +26,7 @@ INPUTS = [
 def load(trees, species=SPECIES, *, strict=False, threads=1, **settings):
     inputs = {key: settings.pop(key, None) for key in INPUTS}
     options = ReadOptions(**settings)
-    return load_dataset(
-        trees, species, **inputs, options=options, strict=strict, threads=threads, progress=Progress()
-    )
+    return load_dataset(trees, species, **inputs, options=options, strict=strict, threads=threads, progress=Progress())
 
 
 def load_one(source, species=SPECIES, **settings):

@@ -75,9 +75,7 @@ def test_renaming_genes_renames_the_clades(seed):
     text = "\n".join(newick(tree, rng) for tree in sample(list(names), rng))
     before, _ = by_genes(load_one(text))
     after, _ = by_genes(load_one(re.sub(r"[A-Z]\w+", lambda match: names[match[0]], text)))
-    assert {
-        frozenset(frozenset(map(names.get, side)) for side in split): p for split, p in before.items()
-    } == after
+    assert {frozenset(frozenset(map(names.get, side)) for side in split): p for split, p in before.items()} == after
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -27,9 +27,7 @@ def test_damage_is_explained(role, tmp_path, monkeypatch):
             start = rng.randrange(len(text))
             text = text[:start] + rng.choice(PIECES) + text[start + rng.randrange(4) :]
         try:
-            dataset = load(
-                None if role == "families_file" else "a.nwk", **{role: write(tmp_path / "table", text)}
-            )
+            dataset = load(None if role == "families_file" else "a.nwk", **{role: write(tmp_path / "table", text)})
         except InputError as error:
             refusals.append(error.problems)
         else:

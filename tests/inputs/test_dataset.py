@@ -45,9 +45,7 @@ def test_families_are_named_after_their_files(tmp_path):
     for name in [".DS_Store", "Thumbs.db", "plain~", "sub/other.nwk"]:
         write(tmp_path / "trees" / name, b"\0\1")
     single = write(tmp_path / "a (1).nwk.gz", gzip.compress(SAMPLE.encode()))
-    dataset = load(
-        [tmp_path / "trees", str(single), single], write(tmp_path / "species", SPECIES), strict=True
-    )
+    dataset = load([tmp_path / "trees", str(single), single], write(tmp_path / "species", SPECIES), strict=True)
     assert names(dataset) == ["OG0000007", "a (1)", "b.1", "pb", "plain", "rb"]
     assert [family.trees for family in dataset.families] == [3, 3, 3, 3, 3, 6]
     files = {file for family in dataset.families for file in family.files}
@@ -55,9 +53,7 @@ def test_families_are_named_after_their_files(tmp_path):
 
 
 def test_orthofinder_may_keep_all_trees_in_one_file(tmp_path):
-    path = write(
-        tmp_path / "Resolved_Gene_Trees.txt", f"OG0000000: {FIRST}\nOG0000001: {SECOND}\nOG0000002: ((;\n"
-    )
+    path = write(tmp_path / "Resolved_Gene_Trees.txt", f"OG0000000: {FIRST}\nOG0000001: {SECOND}\nOG0000002: ((;\n")
     dataset = load(tmp_path)
     assert names(dataset) == ["OG0000000", "OG0000001", "OG0000002"]
     assert_same(dataset.families[1].data, load_one(SECOND))
@@ -163,9 +159,7 @@ def test_file_stems_are_safe_and_distinct():
         "aBC",
     ]
     awkward += ["\u00e9", "e\u0301", "é" * 300, "é" * 301]
-    stems = {
-        family.name: family.file_stem for family in load(dict.fromkeys(ordinary + awkward, FIRST)).families
-    }
+    stems = {family.name: family.file_stem for family in load(dict.fromkeys(ordinary + awkward, FIRST)).families}
     assert [stems[name] for name in ordinary] == ordinary
     assert [stems[name] for name in ["../up", "NUL", "com1.x", "end."]] == [
         "%2E.%2Fup",

@@ -74,11 +74,7 @@ def test_an_unmapped_gene_gets_a_near_match(tmp_path):
 
 def fractions(missing):
     dataset = load({"fam": SAMPLE}, fraction_missing=missing)
-    return {
-        name: value
-        for name, value in zip(dataset.species.names, dataset.fraction_missing, strict=True)
-        if value
-    }
+    return {name: value for name, value in zip(dataset.species.names, dataset.fraction_missing, strict=True) if value}
 
 
 @pytest.mark.parametrize(

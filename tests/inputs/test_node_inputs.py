@@ -67,9 +67,7 @@ def test_files_of_rate_groups(tmp_path, content):
         "winged insects Dog # suspected\nEel sp. 2  Ant 0.25\n",
         "\ufeffDonor;Recipient;Rate\r\nwinged insects;Dog;\r\nEel sp. 2;Ant;0,25\r\n;;\r\n",
         '"from","to"\n"winged insects","Dog"\n"Eel sp. 2","Ant","0,25"\n',
-        "donor\trecipient\trate\tgain\nwinged insects\tDog\tNA\t3\nEel sp. 2\tAnt\t2.5e-1\t9\n".encode(
-            "utf-16"
-        ),
+        "donor\trecipient\trate\tgain\nwinged insects\tDog\tNA\t3\nEel sp. 2\tAnt\t2.5e-1\t9\n".encode("utf-16"),
         ",recipient,count,donor,rate\n0,Dog,7,winged insects,\n1,Ant,8,Eel sp. 2,0.25\n",
         'donor recipient rate gain\nAnt+Bee Dog NA 3\n"Eel sp. 2" Ant 0.25 9\n',
     ],

@@ -68,9 +68,7 @@ def test_a_subset_keeps_the_branches_of_the_tree(seed, rooted):
     genes = [f"S{rng.randrange(8)}_{number}" for number in range(40)]
     tree = contract(random_tree(genes + [STEM] * rooted, rng), 31, rng)
     roots = "given" if rooted else "uniform"
-    first, second = (
-        load_one(newick(tree, rng), balanced(species(8)) + ";", gene_roots=roots) for _ in range(2)
-    )
+    first, second = (load_one(newick(tree, rng), balanced(species(8)) + ";", gene_roots=roots) for _ in range(2))
     assert_same(first, second)
     probabilities, lengths = by_genes(first)
     everything = frozenset(genes)
@@ -78,8 +76,7 @@ def test_a_subset_keeps_the_branches_of_the_tree(seed, rooted):
     assert len(given) == (46 + 1 if rooted else 2 * 46)
     for clade in clades(first):
         assert all(
-            not clade & other or clade <= other or other <= clade or clade | other == everything
-            for other in given
+            not clade & other or clade <= other or other <= clade or clade | other == everything for other in given
         )
         if not rooted:
             assert frozenset([clade, everything - clade]) in probabilities

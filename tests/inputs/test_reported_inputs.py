@@ -52,9 +52,7 @@ def test_supports_as_species_node_labels():
 
 def test_a_polytomy_in_a_gene_tree():
     probabilities, _ = by_genes(load_one("(Ant_1,Bee_1,Cow_1,Dog_1);"))
-    assert [p for split, p in probabilities.items() if set(map(len, split)) == {2}] == pytest.approx(
-        [1 / 15] * 3
-    )
+    assert [p for split, p in probabilities.items() if set(map(len, split)) == {2}] == pytest.approx([1 / 15] * 3)
 
 
 def test_unmatched_names_are_listed():
@@ -62,9 +60,7 @@ def test_unmatched_names_are_listed():
 
 
 def test_one_bad_family_among_many():
-    dataset = load(
-        {f"fam{number:03}": SAMPLE if number != 137 else SAMPLE[1:] for number in range(300)}, threads=2
-    )
+    dataset = load({f"fam{number:03}": SAMPLE if number != 137 else SAMPLE[1:] for number in range(300)}, threads=2)
     assert [family.name for family in dataset.families if family.status != "ok"] == ["fam137"]
 
 

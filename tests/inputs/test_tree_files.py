@@ -95,9 +95,7 @@ def test_a_cut_off_last_tree_is_dropped_with_a_warning(text):
     ],
 )
 def test_burnin_and_thinning(settings, kept):
-    family = load({"fam": [f"(Ant_1:{number},Bee_1,Cow_1);" for number in range(100)]}, **settings).families[
-        0
-    ]
+    family = load({"fam": [f"(Ant_1:{number},Bee_1,Cow_1);" for number in range(100)]}, **settings).families[0]
     assert (family.trees, family.data.lengths()[0]) == (len(kept), sum(kept) / len(kept))
 
 

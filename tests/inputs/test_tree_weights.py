@@ -74,9 +74,7 @@ def test_the_order_of_trees_and_children_changes_no_bit(seed, with_likelihoods):
     def read():
         rng.shuffle(pairs)
         scores = {"fam": [score for _, score in pairs]} if with_likelihoods else None
-        return layout(
-            load_one([newick(tree, rng) for tree, _ in pairs], gene_roots="mad", likelihoods=scores)
-        )
+        return layout(load_one([newick(tree, rng) for tree, _ in pairs], gene_roots="mad", likelihoods=scores))
 
     assert read() == read()
 

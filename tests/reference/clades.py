@@ -91,9 +91,7 @@ def _read_rooted(tree):
     below = _genes_below(tree)
     assert all(len(node.children) in (0, 2) for node in below), "a rooted tree must be binary"
     splits = [(below[node], frozenset(map(below.get, node.children))) for node in below if node.children]
-    return splits, {
-        below[node]: node.length for node in below if node is not tree and node.length is not None
-    }
+    return splits, {below[node]: node.length for node in below if node is not tree and node.length is not None}
 
 
 def _read_unrooted(tree, genes):

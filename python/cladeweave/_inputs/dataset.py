@@ -126,9 +126,7 @@ def _list_families(trees: TreesInput | None, file: PathInput | None, findings: F
     earlier = len(findings.problems)
     families = [] if trees is None else find_families(trees, findings)
     if file is not None and families:
-        findings.problems.append(
-            Problem("both gene trees and a families file are given", "Give one of them.")
-        )
+        findings.problems.append(Problem("both gene trees and a families file are given", "Give one of them."))
     elif file is not None:
         with findings.collecting():
             families = read_families_file(file, findings)
@@ -170,15 +168,11 @@ def _read_families(
     return reports
 
 
-def _outcome(
-    spec: FamilySpec, stem: str, report: _core.FamilyReport | None, options: ReadOptions
-) -> FamilyInput:
+def _outcome(spec: FamilySpec, stem: str, report: _core.FamilyReport | None, options: ReadOptions) -> FamilyInput:
     files = spec.files() + ((spec.mapping,) if spec.mapping else ()) + spec.likelihood_files()
     reason = " ".join(" ".join(map(str, spec.problems)).splitlines())
     if report is None:
-        return FamilyInput(
-            spec.name, stem, "failed", reason, None, None, None, None, files, _core.checksum(b"")
-        )
+        return FamilyInput(spec.name, stem, "failed", reason, None, None, None, None, files, _core.checksum(b""))
     status: Status = "failed" if spec.problems else "skipped" if report.family is None else "ok"
     if status == "skipped":
         reason = f"it has {report.species} species, and --min-species is {options.min_species}"
@@ -187,18 +181,14 @@ def _outcome(
     return FamilyInput(spec.name, stem, status, reason, data, *sizes, files, report.checksum)
 
 
-def _filtered(
-    families: list[FamilyInput], options: ReadOptions, problems: list[Problem]
-) -> list[FamilyInput]:
+def _filtered(families: list[FamilyInput], options: ReadOptions, problems: list[Problem]) -> list[FamilyInput]:
     usable = {family.name: family.data for family in families if family.data is not None}
     try:
         reasons = reasons_to_skip(usable, options)
     except InputError as error:
         raise InputError([*problems, *error.problems]) from None
     return [
-        replace(family, status="skipped", reason=reasons[family.name], data=None)
-        if family.name in reasons
-        else family
+        replace(family, status="skipped", reason=reasons[family.name], data=None) if family.name in reasons else family
         for family in families
     ]
 
@@ -211,9 +201,7 @@ def _too_few_species(families: list[FamilyInput], options: ReadOptions) -> list[
     return [Problem(cause, "Lower --min-species.")]
 
 
-def _warnings(
-    families: list[FamilyInput], reports: list[_core.FamilyReport | None], options: ReadOptions
-) -> list[str]:
+def _warnings(families: list[FamilyInput], reports: list[_core.FamilyReport | None], options: ReadOptions) -> list[str]:
     names_by_note = defaultdict(list)
     for family, report in zip(families, reports, strict=True):
         if report is None or family.data is None:

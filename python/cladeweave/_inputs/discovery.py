@@ -121,9 +121,7 @@ def _bundled_trees(path: Path) -> Iterable[tuple[str, Source]]:
         if entry := re.match(r"\s*([^\s:(]+):\s*(\S.*)", line):
             yield entry[1], text_source(f"{label} (the tree on line {number})", entry[2])
         elif line.strip():
-            raise InputError(
-                Problem("the line is not 'FAMILY: tree'", "Correct or remove it.", label, number)
-            )
+            raise InputError(Problem("the line is not 'FAMILY: tree'", "Correct or remove it.", label, number))
 
 
 def _clash(name: str, labels: list[str]) -> Problem:

@@ -21,9 +21,7 @@ def read_families_file(file: PathInput, findings: Findings) -> list[FamilySpec]:
     path = findings.existing(file, "families file")
     label, _ = source = file_source(path)
     text, _ = _core.read_text(source)
-    lines = [
-        (number, re.sub(r"(^|\s)#.*", "", line).strip()) for number, line in enumerate(text.split("\n"), 1)
-    ]
+    lines = [(number, re.sub(r"(^|\s)#.*", "", line).strip()) for number, line in enumerate(text.split("\n"), 1)]
     headers = [number for number, line in lines if "".join(line.split()).upper().startswith("[FAMILIES]")]
     if not headers:
         fix = "Start it with that line; then give '- NAME' and 'gene_tree = PATH' for each family."

@@ -22,9 +22,7 @@ def reasons_to_skip(families: Mapping[str, _core.Family], options: ReadOptions) 
         raise InputError(Problem(f"{trim} leaves none of the usable families ({len(ranked)})", "Lower it."))
     rule = f"{trim} keeps the {len(kept)} of {len(ranked)} families with the fewest"
     rule += f" (up to {families[kept[-1]].clade_count})"
-    reasons = {
-        name: f"it has {families[name].clade_count} clades, and {rule}" for name in ranked[len(kept) :]
-    }
+    reasons = {name: f"it has {families[name].clade_count} clades, and {rule}" for name in ranked[len(kept) :]}
 
     if (limit := options.max_clade_ratio) is not None:
         ratios = {name: _clade_ratio(families[name]) for name in kept}

@@ -24,9 +24,7 @@ LikelihoodsInput: TypeAlias = "PathInput | Mapping[str, Iterable[float] | PathIn
 _ROLE = "likelihoods"
 
 
-def attach_likelihoods(
-    given: LikelihoodsInput | None, families: list[FamilySpec], findings: Findings
-) -> None:
+def attach_likelihoods(given: LikelihoodsInput | None, families: list[FamilySpec], findings: Findings) -> None:
     """A family's own likelihoods win. Faults that concern single families are added to them."""
     lacking = [family for family in families if not family.likelihoods]
     with findings.collecting():

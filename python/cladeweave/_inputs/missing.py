@@ -56,9 +56,7 @@ def _entries(rows: list[tuple[int, str]], leaves: set[str]) -> Iterator[_Entry]:
         readings = [_divide(row, separator) for separator in _SEPARATORS if separator in row]
         readings += _among_columns(row, leaves)
         ranked = ((name in leaves, bool(_VALUE.fullmatch(value)), name, value) for name, value in readings)
-        is_known, is_number, name, value = max(
-            ranked, key=lambda r: r[:2], default=(row in leaves, False, row, "")
-        )
+        is_known, is_number, name, value = max(ranked, key=lambda r: r[:2], default=(row in leaves, False, row, ""))
         # Titles and headers come before the first entry. A title may end in a year.
         started = started or is_known or (is_number and not re.fullmatch(r"\d{4,}", value))
         if started:
@@ -66,9 +64,7 @@ def _entries(rows: list[tuple[int, str]], leaves: set[str]) -> Iterator[_Entry]:
 
 
 def _divide(row: str, separator: str) -> tuple[str, str]:
-    name, _, value = (
-        row.partition(",") if separator == "," and row.endswith('"') else row.rpartition(separator)
-    )
+    name, _, value = row.partition(",") if separator == "," and row.endswith('"') else row.rpartition(separator)
     return unquoted(name), value.strip().strip('"')
 
 

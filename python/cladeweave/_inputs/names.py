@@ -38,8 +38,7 @@ def file_stems(names: Sequence[str]) -> list[str]:
         if len(uses) == len(stems):
             return stems
         stems = [
-            stem if uses[key] == 1 else _tagged(stem, name)
-            for name, stem, key in zip(names, stems, keys, strict=True)
+            stem if uses[key] == 1 else _tagged(stem, name) for name, stem, key in zip(names, stems, keys, strict=True)
         ]
 
 

@@ -38,11 +38,7 @@ _NAMES_SHOWN = 3
 
 
 def warnings_for(families_by_note: Mapping[str, list[str]]) -> list[str]:
-    return [
-        text.format(_some(families_by_note[note]))
-        for note, text in _WARNINGS.items()
-        if note in families_by_note
-    ]
+    return [text.format(_some(families_by_note[note])) for note, text in _WARNINGS.items() if note in families_by_note]
 
 
 def _some(names: list[str]) -> str:

@@ -18,9 +18,7 @@ _LETTERS = frozenset("DTLO")
 _DEFAULT_LETTERS = frozenset("DTL")
 _SEPARATOR = re.compile(r"[\s,;:]+")
 # Told by its words, so that a misspelt node on the first line is not dropped as a header.
-_HEADER = re.compile(
-    r"\W*(node|clade|branch|species|taxon|lineage|group|name|label)(_?\w*label|_?name|s)?\b", re.I
-)
+_HEADER = re.compile(r"\W*(node|clade|branch|species|taxon|lineage|group|name|label)(_?\w*label|_?name|s)?\b", re.I)
 
 
 def read_rate_groups(groups: RateGroupsInput | None, nodes: NodeNames, findings: Findings) -> dict[int, str]:

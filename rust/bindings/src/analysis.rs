@@ -95,10 +95,7 @@ impl Analysis {
     #[getter]
     fn table_bytes(&self) -> Vec<usize> {
         let species = self.tree.species_count();
-        self.families
-            .iter()
-            .map(|family| Engine::table_bytes(species, family.family.graph.clade_count()))
-            .collect()
+        self.families.iter().map(|family| Engine::table_bytes(species, family.family.graph.clade_count())).collect()
     }
 
     fn release_memory(&self) {
@@ -115,26 +112,22 @@ impl Analysis {
     ) -> PyResult<Evaluated> {
         let models = model.build(self, family_rates)?;
         // For each parameter, the gradient and the events.
-        let no_sums =
-            vec![[ExactSum::default(); 2]; if with_gradient { models.shared.parameters.count() } else { 0 }];
+        let no_sums = vec![[ExactSum::default(); 2]; if with_gradient { models.shared.parameters.count() } else { 0 }];
         let (families, costs) = self.chosen(&indices)?;
         let bundles = bundles(&costs, LEAST_BUNDLE_COST);
-        let costs: Vec<u64> =
-            bundles.iter().map(|bundle| bundle.iter().map(|&place| costs[place]).sum()).collect();
+        let costs: Vec<u64> = bundles.iter().map(|bundle| bundle.iter().map(|&place| costs[place]).sum()).collect();
         let job = |bundle: usize, cancel: &Cancel| {
             let mut sums = no_sums.clone();
             let mut one = |place: usize| {
                 let family = families[place];
-                let own =
-                    self.engine.evaluate(&models.of(place, &family.family), family, with_gradient, cancel)?;
+                let own = self.engine.evaluate(&models.of(place, &family.family), family, with_gradient, cancel)?;
                 for ([gradient, events], slope) in sums.iter_mut().zip(own.slopes) {
                     gradient.add(slope.gradient);
                     events.add(slope.events);
                 }
                 Ok((own.log_likelihood, own.used_wide_numbers))
             };
-            let values: Vec<_> =
-                bundles[bundle].iter().map(|&place| outcome(isolated(|| one(place)))).collect();
+            let values: Vec<_> = bundles[bundle].iter().map(|&place| outcome(isolated(|| one(place)))).collect();
             (values, sums)
         };
         let (mut values, mut totals) = (vec![f64::NAN; indices.len()], no_sums.clone());
@@ -155,8 +148,7 @@ impl Analysis {
             }
             advance.call1(py, (costs[bundle],)).map(drop)
         })?;
-        let column =
-            |part: usize| PyArray1::from_iter(py, totals.iter().map(|sums| sums[part].value())).unbind();
+        let column = |part: usize| PyArray1::from_iter(py, totals.iter().map(|sums| sums[part].value())).unbind();
         let log_likelihoods = PyArray1::from_vec(py, values).unbind();
         Ok(Evaluated { log_likelihoods, gradient: column(0), events: column(1), failures, wide_families })
     }
@@ -171,8 +163,7 @@ impl Analysis {
             let posteriors = outcome(result).map_err(PyValueError::new_err)?;
             for clade in graph.clades() {
                 let own = graph.splits(clade).iter().zip(&posteriors.splits[graph.split_range(clade)]);
-                splits
-                    .extend(own.map(|(split, &posterior)| (clade.0, split.left.0, split.right.0, posterior)));
+                splits.extend(own.map(|(split, &posterior)| (clade.0, split.left.0, split.right.0, posterior)));
             }
             Ok(())
         })?;
@@ -195,24 +186,17 @@ impl Analysis {
         for_each(py, &costs, self.threads, job, |py, place, result| {
             let square = |values| PyArray1::from_vec(py, values).reshape([self.tree.branch_count(); 2]);
             match outcome(result) {
-                Ok(pairs) => {
-                    done.call1(py, (indices[place], (square(pairs.seen)?, square(pairs.predicted)?)))
-                }
+                Ok(pairs) => done.call1(py, (indices[place], (square(pairs.seen)?, square(pairs.predicted)?))),
                 Err(reason) => done.call1(py, (indices[place], reason)),
             }
             .map(drop)
         })
     }
 
-    fn allowed_transfers<'py>(
-        &self,
-        py: Python<'py>,
-        model: PyModel,
-    ) -> PyResult<Bound<'py, PyArray2<bool>>> {
+    fn allowed_transfers<'py>(&self, py: Python<'py>, model: PyModel) -> PyResult<Bound<'py, PyArray2<bool>>> {
         let (process, tree) = (&model.process(self)?, &self.tree);
-        let pairs = tree
-            .branches()
-            .flat_map(|donor| tree.branches().map(move |other| process.allows_transfer(donor, other)));
+        let pairs =
+            tree.branches().flat_map(|donor| tree.branches().map(move |other| process.allows_transfer(donor, other)));
         PyArray1::from_iter(py, pairs).reshape([tree.branch_count(); 2])
     }
 

@@ -89,8 +89,7 @@ impl PyFamily {
 
     fn splits(&self) -> Vec<Vec<(usize, usize, f64)>> {
         let graph = &self.0.graph;
-        let splits =
-            |clade| graph.splits(clade).iter().map(|s| (s.left.index(), s.right.index(), s.probability));
+        let splits = |clade| graph.splits(clade).iter().map(|s| (s.left.index(), s.right.index(), s.probability));
         graph.clades().map(|clade| splits(clade).collect()).collect()
     }
 

@@ -24,23 +24,12 @@ fn draw_orders(
         let branch = |number: f64| BranchId(number as u32);
         let rows = family.as_array();
         rows.outer_iter()
-            .map(|row| Evidence {
-                start: branch(row[0]),
-                recipient: branch(row[1]),
-                count: row[2],
-                cost: row[3],
-            })
+            .map(|row| Evidence { start: branch(row[0]), recipient: branch(row[1]), count: row[2], cost: row[3] })
             .collect()
     };
     let families: Vec<Vec<Evidence>> = evidence.iter().map(rows).collect();
     let job = |index: usize, cancel: &Cancel| {
-        Ok(draw_ranks(
-            &analysis.tree,
-            &families,
-            resample,
-            &mut stream(seed, &format!("order {index}")),
-            cancel,
-        )?)
+        Ok(draw_ranks(&analysis.tree, &families, resample, &mut stream(seed, &format!("order {index}")), cancel)?)
     };
     let mut orders = vec![Vec::new(); count];
     for_each(py, &vec![1; count], analysis.threads, job, |_, index, result| {

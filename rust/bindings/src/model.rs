@@ -38,8 +38,7 @@ pub struct CallModels {
 }
 
 pub fn transfer_rule(name: &str) -> PyResult<TransferRule> {
-    TransferRule::from_name(name)
-        .ok_or_else(|| PyValueError::new_err(format!("unknown kind of transfers: {name}")))
+    TransferRule::from_name(name).ok_or_else(|| PyValueError::new_err(format!("unknown kind of transfers: {name}")))
 }
 
 pub fn rate_rows(rates: &PyReadonlyArray2<f64>) -> Vec<Rates> {
@@ -53,11 +52,7 @@ impl PyModel<'_> {
         Ok(Process::new(tree, rule, self.duplication_weight, analysis.fraction_missing.clone()))
     }
 
-    pub fn build(
-        &self,
-        analysis: &Analysis,
-        family_rates: Option<PyReadonlyArray2<f64>>,
-    ) -> PyResult<CallModels> {
+    pub fn build(&self, analysis: &Analysis, family_rates: Option<PyReadonlyArray2<f64>>) -> PyResult<CallModels> {
         let origination = match self.origination.as_str() {
             "uniform" => Origination::Uniform,
             "root" => Origination::Root,
@@ -66,13 +61,8 @@ impl PyModel<'_> {
             other => return Err(PyValueError::new_err(format!("unknown origination: {other}"))),
         };
         let Self { prune, gamma_categories, min_species, gamma_shape, .. } = *self;
-        let scheme = Scheme {
-            process: Arc::new(self.process(analysis)?),
-            origination,
-            prune,
-            gamma_categories,
-            min_species,
-        };
+        let scheme =
+            Scheme { process: Arc::new(self.process(analysis)?), origination, prune, gamma_categories, min_species };
         let highway = |(&(donor, recipient), &rate): (&(u32, u32), &f64)| Highway {
             donor: BranchId(donor),
             recipient: BranchId(recipient),
@@ -91,10 +81,7 @@ impl PyModel<'_> {
             shared = Some(outcome(result).map_err(PyRuntimeError::new_err)?);
             Ok(())
         })?;
-        Ok(CallModels {
-            shared: shared.expect("the job has run"),
-            family_rates: family_rates.as_ref().map(rate_rows),
-        })
+        Ok(CallModels { shared: shared.expect("the job has run"), family_rates: family_rates.as_ref().map(rate_rows) })
     }
 }
 

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use cladeweave_core::ccp::{EXACT_DEGREE, Rooting};
 use cladeweave_core::formats::{self, Content, Problem, ReadError, Source};
 use cladeweave_core::input::{
-    Burnin, Chain, FamilyReport, FamilySources, GeneMap, MapSource, SampleOptions, SpeciesNames,
-    parse_species_tree, read_family,
+    Burnin, Chain, FamilyReport, FamilySources, GeneMap, MapSource, SampleOptions, SpeciesNames, parse_species_tree,
+    read_family,
 };
 use cladeweave_core::parallel::{Cancel, Cancelled, Panicked, bundles, isolated};
 use pyo3::exceptions::PyException;
@@ -214,17 +214,13 @@ fn read_families(
         collapse_below: options.collapse_below,
     };
     // A pipe has no size, and may hold a large family.
-    let chain_size =
-        |chain: &Chain| Some(chain.source.size()).filter(|&size| size > 0).unwrap_or(LEAST_BUNDLE_BYTES);
+    let chain_size = |chain: &Chain| Some(chain.source.size()).filter(|&size| size > 0).unwrap_or(LEAST_BUNDLE_BYTES);
     let size = |family: &FamilySources| family.chains.iter().map(chain_size).sum();
     let costs: Vec<u64> = py.detach(|| families.iter().map(size).collect());
     let bundles = bundles(&costs, LEAST_BUNDLE_BYTES);
-    let costs: Vec<u64> =
-        bundles.iter().map(|bundle| bundle.iter().map(|&index| costs[index]).sum()).collect();
-    let failed = |panic: &Panicked| FamilyReport {
-        problems: vec![Problem::new(panic.to_string())],
-        ..FamilyReport::default()
-    };
+    let costs: Vec<u64> = bundles.iter().map(|bundle| bundle.iter().map(|&index| costs[index]).sum()).collect();
+    let failed =
+        |panic: &Panicked| FamilyReport { problems: vec![Problem::new(panic.to_string())], ..FamilyReport::default() };
     let read = |bundle: usize, cancel: &Cancel| {
         let one = |&index: &usize| {
             cancel.check()?;

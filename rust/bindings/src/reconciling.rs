@@ -102,8 +102,7 @@ fn reconcile(
         };
         let mut files = writer.open(&families[place].family, destination, settings.orthologs);
         let keep_sample = |history: &_| files.add_sample(history).map_err(Failure::Write);
-        let reconciliation =
-            analysis.engine.reconcile(model, families[place], options, cancel, keep_sample)?;
+        let reconciliation = analysis.engine.reconcile(model, families[place], options, cancel, keep_sample)?;
         let written = files.finish::<Failure>(&reconciliation, cancel)?;
         Ok((reconciliation.log_likelihood, FamilyTables::new(&reconciliation), written))
     };

@@ -74,8 +74,7 @@ fn simulate_families(
     threads: usize,
 ) -> PyResult<Vec<PySimulatedFamily>> {
     let recipients = transfer_rule(transfers)?;
-    let rates =
-        rates.into_iter().map(|[duplication, transfer, loss]| BranchRates { duplication, transfer, loss });
+    let rates = rates.into_iter().map(|[duplication, transfer, loss]| BranchRates { duplication, transfer, loss });
     let highways: Vec<Highway> = highways
         .into_iter()
         .map(|(from, to, rate)| Highway { donor: BranchId(from), recipient: BranchId(to), rate })

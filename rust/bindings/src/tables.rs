@@ -14,11 +14,7 @@ enum Column<'py> {
 }
 
 #[pyfunction]
-fn format_rows<'py>(
-    py: Python<'py>,
-    columns: Vec<Column<'py>>,
-    rows: usize,
-) -> PyResult<Bound<'py, PyBytes>> {
+fn format_rows<'py>(py: Python<'py>, columns: Vec<Column<'py>>, rows: usize) -> PyResult<Bound<'py, PyBytes>> {
     let too_short = || PyValueError::new_err("the columns of a table differ in length");
     let mut text = Vec::new();
     for row in 0..rows {

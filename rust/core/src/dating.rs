@@ -40,8 +40,7 @@ struct Scores {
 impl Scores {
     fn new<'a>(tree: &SpeciesTree, families: impl Iterator<Item = &'a [Evidence]>) -> Self {
         let (numbers, count) = (tree.speciation_ranks(), tree.species_count() - 1);
-        let mut branches: Vec<BranchId> =
-            tree.branches().filter(|&branch| tree.children(branch).is_some()).collect();
+        let mut branches: Vec<BranchId> = tree.branches().filter(|&branch| tree.children(branch).is_some()).collect();
         branches.sort_by_key(|branch| numbers[branch.index()]);
         let (mut costs, mut given) = (vec![0.0; count * count], vec![0.0; count]);
         for evidence in families.flatten() {
@@ -52,10 +51,7 @@ impl Scores {
             }
         }
         Self {
-            parents: branches
-                .iter()
-                .map(|&branch| tree.parent(branch).map(|parent| numbers[parent.index()]))
-                .collect(),
+            parents: branches.iter().map(|&branch| tree.parent(branch).map(|parent| numbers[parent.index()])).collect(),
             log_recipients: (0..count).map(|rank| ((tree.branch_count() - rank - 2) as f64).ln()).collect(),
             branches,
             costs,
@@ -72,17 +68,9 @@ impl Scores {
     }
 
     /// Takes `node` out, and draws its new place among all that lie between its parent and its children.
-    fn redraw(
-        &self,
-        order: &mut Vec<usize>,
-        node: usize,
-        temperature: f64,
-        gains: &mut Vec<f64>,
-        random: &mut Stream,
-    ) {
+    fn redraw(&self, order: &mut Vec<usize>, node: usize, temperature: f64, gains: &mut Vec<f64>, random: &mut Stream) {
         order.retain(|&other| other != node);
-        let first =
-            order.iter().position(|&other| Some(other) == self.parents[node]).map_or(0, |parent| parent + 1);
+        let first = order.iter().position(|&other| Some(other) == self.parents[node]).map_or(0, |parent| parent + 1);
         gains.clear();
         gains.push(0.0);
         for (rank, &other) in

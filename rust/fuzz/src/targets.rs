@@ -5,8 +5,7 @@ use std::sync::{Arc, LazyLock};
 use cladeweave_core::ccp::{CladeGraph, Rooting};
 use cladeweave_core::formats::Source;
 use cladeweave_core::input::{
-    Burnin, Chain, FamilySources, GeneMap, MapSource, SampleOptions, SpeciesNames, parse_species_tree,
-    read_family,
+    Burnin, Chain, FamilySources, GeneMap, MapSource, SampleOptions, SpeciesNames, parse_species_tree, read_family,
 };
 use cladeweave_core::parallel::Cancel;
 
@@ -26,8 +25,7 @@ pub fn read_all(bytes: &[u8], variant: u8) -> bool {
     if let Ok(text) = source.read(&cancel)
         && let Ok(tree) = parse_species_tree(&text.text)
     {
-        let names: std::collections::HashSet<&str> =
-            tree.branches().map(|branch| tree.name(branch)).collect();
+        let names: std::collections::HashSet<&str> = tree.branches().map(|branch| tree.name(branch)).collect();
         assert!(names.len() == tree.branch_count() && !names.contains(""));
     }
     if let Ok(map) = GeneMap::read(&source, &SPECIES, &cancel)
@@ -66,12 +64,7 @@ fn check(graph: &CladeGraph) {
         sizes.push(size(0));
     }
     assert_eq!(sizes.last(), Some(&graph.gene_count()));
-    assert!(
-        graph
-            .clades()
-            .filter_map(|clade| graph.length(clade))
-            .all(|length| (0.0..f64::MAX).contains(&length))
-    );
+    assert!(graph.clades().filter_map(|clade| graph.length(clade)).all(|length| (0.0..f64::MAX).contains(&length)));
     if graph.rooting() == Rooting::Unrooted {
         let root = graph.splits(graph.root());
         assert_eq!(2 * root.len(), graph.clade_count() - 1);

@@ -12,8 +12,8 @@ from cladeweave._reconcile.fit.fitter import ROUGH, Fitter
 from cladeweave._reconcile.model import Floats
 
 _MOST_ROUNDS = 30
-# The rounds end when the distribution moves less than this, on the log scale.
-_SETTLED = 0.01
+# The rounds end when the distribution moves by less than this many of its standard errors.
+_SETTLED = 0.05
 # Or, without one, when the shared parameters gain less log-likelihood than this.
 _LEAST_GAIN = 0.01
 _VARIANCE_BOUNDS = (1e-3, 25.0)
@@ -33,9 +33,8 @@ def fit_family_rates(fitter: Fitter, estimate: Estimate) -> Estimate:
             estimate = fitter.fit_each_family(estimate, centres.tolist(), precisions.tolist())
             prior, is_settled = _describe(fitter, centres, variances) if is_shrunk else None, True
             if is_shrunk:
-                earlier = np.log([centres, np.sqrt(variances)])
-                centres, variances = _better_distribution(fitter, estimate, centres, variances)
-                is_settled = bool(np.abs(np.log([centres, np.sqrt(variances)]) - earlier).max() < _SETTLED)
+                centres, variances, moved = _better_distribution(fitter, estimate, centres, variances)
+                is_settled = moved < _SETTLED
             if has_shared:
                 before = fitter.objective(estimate)
                 estimate, after = fitter.maximise(estimate, ROUGH)
@@ -62,8 +61,9 @@ def _describe(fitter: Fitter, centres: Floats, variances: Floats) -> dict[str, d
 
 def _better_distribution(
     fitter: Fitter, estimate: Estimate, centres: Floats, variances: Floats
-) -> tuple[Floats, Floats]:
-    """A step toward the log-normal distribution of highest marginal likelihood, by Laplace's approximation."""
+) -> tuple[Floats, Floats, float]:
+    """A step toward the log-normal distribution of highest marginal likelihood, by Laplace's approximation.
+    Returns its centres and variances, and the length of the step in standard errors."""
     rates = np.array([fit.rates for fit in estimate.by_family.values()])
     errors = np.array([fit.standard_errors for fit in estimate.by_family.values()])
     rates = np.where(fitter.settings.free, rates, centres)
@@ -74,7 +74,10 @@ def _better_distribution(
     distances = np.log(rates / centres)
     # The posterior of a Poisson rate's log leans to the left, so its mean is below its mode.
     shift = np.clip((distances - uncertainty * informed / 2).sum(axis=0) / information, -1, 1)
+    new_centres, new_variances = np.clip(centres * np.exp(shift), *_CENTRE_BOUNDS), variances
     if fitter.settings.rate_prior == "auto":
         spread = np.clip((distances**2).sum(axis=0) / information, variances / 10, variances * 4)
-        variances = np.where(fitter.settings.free, np.clip(spread, *_VARIANCE_BOUNDS), variances)
-    return np.clip(centres * np.exp(shift), *_CENTRE_BOUNDS), variances
+        new_variances = np.where(fitter.settings.free, np.clip(spread, *_VARIANCE_BOUNDS), variances)
+    centre_steps = np.log(new_centres / centres) * np.sqrt(information / variances)
+    variance_steps = np.log(new_variances / variances) * np.sqrt((informed**2).sum(axis=0) / 2)
+    return new_centres, new_variances, float(np.abs([centre_steps, variance_steps]).max())

@@ -209,12 +209,11 @@ impl CladeCounts {
         dissolved.clear();
         match collapse_below {
             None => dissolved.resize(root, false),
-            Some(least) => dissolved.extend(
-                tree.nodes[..root].iter().map(|node| node.support().is_some_and(|value| value < least)),
-            ),
+            Some(least) => dissolved
+                .extend(tree.nodes[..root].iter().map(|node| node.support().is_some_and(|value| value < least))),
         }
-        let rejoined = (self.rooting == Rooting::Unrooted && tree.root().child_count == 2)
-            .then(|| remove_root(tree, dissolved));
+        let rejoined =
+            (self.rooting == Rooting::Unrooted && tree.root().child_count == 2).then(|| remove_root(tree, dissolved));
         branches.clear();
         arms.clear();
         subtrees.clear();
@@ -227,8 +226,7 @@ impl CladeCounts {
         let mut shared_leaves = None;
         let mut leaf_count = 0;
         for (index, node) in tree.nodes.iter().enumerate() {
-            let length =
-                rejoined.filter(|&(kept, _)| kept == index).map_or(node.length, |(_, length)| length);
+            let length = rejoined.filter(|&(kept, _)| kept == index).map_or(node.length, |(_, length)| length);
             if node.is_leaf() {
                 let side = Side::of_leaf(leaves[leaf_count as usize].index());
                 self.branches.tally_mut(side).add(weight, length);

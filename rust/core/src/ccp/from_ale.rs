@@ -61,9 +61,7 @@ impl CladeCounts {
         let has_lengths = totals.iter().any(|&(_, length_sum)| length_sum > 0.0);
         for (side, (count, length_sum)) in self.branches.sides().step_by(2).zip(totals) {
             if count > 0.0 {
-                self.branches
-                    .tally_mut(side)
-                    .add(count, if has_lengths { length_sum / count } else { f64::NAN });
+                self.branches.tally_mut(side).add(count, if has_lengths { length_sum / count } else { f64::NAN });
             }
         }
     }
@@ -83,8 +81,7 @@ impl CladeCounts {
             self.splits.push(SplitCount { clade, sides: [left, right], weight: split.count });
         }
         let leaves = (0..ale.genes.len()).map(Side::of_leaf);
-        let counted =
-            ale.clades.iter().zip(sides).filter(|(clade, _)| clade.count > 0.0).map(|(_, &side)| side);
+        let counted = ale.clades.iter().zip(sides).filter(|(clade, _)| clade.count > 0.0).map(|(_, &side)| side);
         let used = splits().flat_map(|split| split.clades).map(|index| sides[index]);
         let mut needed = leaves.chain(counted).chain(used).flat_map(|side| [side, side.opposite()]);
         if needed.any(|side| self.branches.genes(side).size > 1 && !divides[side.index()]) {

@@ -57,11 +57,7 @@ impl Genes {
         }
         names.sort_unstable();
         refuse_repeats(&names)?;
-        let ids = names
-            .iter()
-            .enumerate()
-            .map(|(index, name)| (name.as_str().into(), GeneId::new(index)))
-            .collect();
+        let ids = names.iter().enumerate().map(|(index, name)| (name.as_str().into(), GeneId::new(index))).collect();
         Ok(Self { names, ids })
     }
 
@@ -81,8 +77,7 @@ impl Genes {
         if let Err(repeats) = refuse_repeats(&others) {
             return repeats;
         }
-        let extra: Vec<&str> =
-            others.iter().map(String::as_str).filter(|name| self.id(name).is_none()).collect();
+        let extra: Vec<&str> = others.iter().map(String::as_str).filter(|name| self.id(name).is_none()).collect();
         let missing = self.names.iter().filter(|name| others.binary_search(name).is_err());
         let missing: Vec<&str> = missing.map(String::as_str).collect();
         let differences: Vec<String> = [("has", &extra), ("lacks", &missing)]
@@ -93,11 +88,8 @@ impl Genes {
         let known = KnownNames::new(missing);
         let near = extra.first().and_then(|name| known.nearest(name));
         let guess = near.map_or(String::new(), |name| format!("Did you mean {}? ", quoted(name)));
-        Problem::new(format!(
-            "the genes differ from the family's first tree: this one {}",
-            differences.join(" and ")
-        ))
-        .fix(format!("{guess}All trees of a family need the same genes; give each family its own file."))
+        Problem::new(format!("the genes differ from the family's first tree: this one {}", differences.join(" and ")))
+            .fix(format!("{guess}All trees of a family need the same genes; give each family its own file."))
     }
 }
 
@@ -105,11 +97,7 @@ fn refuse_repeats(sorted: &[String]) -> Result<(), Problem> {
     let repeats = sorted.chunk_by(|a, b| a == b).filter(|run| run.len() > 1).map(|run| run[0].as_str());
     match repeats.clone().count() {
         0 => Ok(()),
-        count => Err(Problem::new(format!(
-            "the tree repeats {}: {}",
-            counted(count, "gene name"),
-            listed(repeats)
-        ))
-        .fix("Give every gene its own name, such as Species_1 and Species_2.")),
+        count => Err(Problem::new(format!("the tree repeats {}: {}", counted(count, "gene name"), listed(repeats)))
+            .fix("Give every gene its own name, such as Species_1 and Species_2.")),
     }
 }

@@ -56,9 +56,7 @@ fn nest(entries: &[Entry], width: usize, rooted: bool, placement: Option<Placeme
     let mut open: Vec<(Vec<usize>, BranchId)> = Vec::new();
     for (index, entry) in entries.iter().enumerate() {
         let meets_next = match (entries.get(index + 1), placement) {
-            (Some(next), Some(on)) if next.copy == entry.copy => {
-                on.tree.common_ancestor(entry.place, next.place)
-            }
+            (Some(next), Some(on)) if next.copy == entry.copy => on.tree.common_ancestor(entry.place, next.place),
             _ => BETWEEN_COPIES,
         };
         let mut right = vec![entry.arm];

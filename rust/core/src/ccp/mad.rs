@@ -37,11 +37,9 @@ pub fn root_factors(tree: &ParsedTree, genes: &[GeneId], cancel: &Cancel) -> Res
     // Pipelines write the only tree of three genes without inferring it, and so without lengths.
     let is_bare_triple = genes.len() == 3 && lengths().all(f64::is_nan);
     if lengths().any(f64::is_nan) && !is_bare_triple {
-        return Err(Problem::new(
-            "--gene-roots mad needs a length on every branch, and this tree lacks some",
-        )
-        .fix("Give trees with lengths (in IQ-TREE, --wbtl), or use --gene-roots uniform.")
-        .into());
+        return Err(Problem::new("--gene-roots mad needs a length on every branch, and this tree lacks some")
+            .fix("Give trees with lengths (in IQ-TREE, --wbtl), or use --gene-roots uniform.")
+            .into());
     }
     let longest = lengths().fold(0.0, f64::max);
     if longest == 0.0 {
@@ -157,12 +155,7 @@ impl Deviation {
     }
 }
 
-fn deviations(
-    nodes: &[Node],
-    leaves: &[usize],
-    layout: &Layout,
-    cancel: &Cancel,
-) -> Result<Vec<Deviation>, ReadError> {
+fn deviations(nodes: &[Node], leaves: &[usize], layout: &Layout, cancel: &Cancel) -> Result<Vec<Deviation>, ReadError> {
     let Layout { spans, depths, gene_depths } = layout;
     let mut deviations = vec![Deviation::default(); nodes.len()];
     let mut path = Vec::new();

@@ -24,9 +24,7 @@ impl CladeCounts {
         // The genes come first, then the other sides, then the root of unrooted trees.
         let has_lengths = self.branches.sides().any(|side| self.branches.tally(side).mean_length().is_some());
         let mut sides: Vec<Side> = (0..gene_count).map(Side::of_leaf).collect();
-        sides.extend(
-            self.branches.sides().filter(|&side| side.branch() >= gene_count || side.index() % 2 == 1),
-        );
+        sides.extend(self.branches.sides().filter(|&side| side.branch() >= gene_count || side.index() % 2 == 1));
         let mut ids = vec![CladeId::default(); sides.len()];
         sides.iter().enumerate().for_each(|(index, side)| ids[side.index()] = CladeId::new(index));
         let split = |[left, right]: [Side; 2], weight| Split {
@@ -56,8 +54,7 @@ impl CladeCounts {
             (own, rest) = rest.split_at_mut(size);
             if self.scored {
                 let best = own.iter().map(|split| split.probability).fold(f64::NEG_INFINITY, f64::max);
-                own.iter_mut()
-                    .for_each(|split| split.probability = likelihood_ratio(split.probability, best));
+                own.iter_mut().for_each(|split| split.probability = likelihood_ratio(split.probability, best));
             }
             // A branch that only resolves a polytomy has no extent.
             let unseen = (has_lengths && side.branch() >= observed_branches).then_some(0.0);

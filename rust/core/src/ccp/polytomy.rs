@@ -43,29 +43,18 @@ impl CladeCounts {
     ) -> Result<Resolved, ReadError> {
         let mut polytomies: Vec<_> = std::mem::take(&mut self.polytomies).into_iter().collect();
         // A fixed order of addition keeps the rounding, and so the graph, the same for any way of writing a tree.
-        polytomies.sort_by_cached_key(|(arms, _)| {
-            arms.iter().map(|&arm| self.branches.genes(arm)).collect::<Vec<_>>()
-        });
-        let fits = |&exact: &usize| {
-            polytomies.iter().map(|(arms, _)| cost(arms.len(), exact)).sum::<usize>() <= SPLIT_BUDGET
-        };
+        polytomies.sort_by_cached_key(|(arms, _)| arms.iter().map(|&arm| self.branches.genes(arm)).collect::<Vec<_>>());
+        let fits =
+            |&exact: &usize| polytomies.iter().map(|(arms, _)| cost(arms.len(), exact)).sum::<usize>() <= SPLIT_BUDGET;
         let exact = (LEAST_EXACT_DEGREE..=EXACT_DEGREE).rev().find(fits).unwrap_or(LEAST_EXACT_DEGREE);
         let mut resolved = if polytomies.is_empty() { Resolved::NoPolytomy } else { Resolved::Exactly };
-        let estates: Vec<Estate> =
-            polytomies.iter().map(|(arms, polytomy)| self.estate(arms, polytomy)).collect();
+        let estates: Vec<Estate> = polytomies.iter().map(|(arms, polytomy)| self.estate(arms, polytomy)).collect();
         for ((arms, polytomy), estate) in polytomies.iter().zip(estates) {
             cancel.check()?;
             if arms.len() <= exact {
                 self.add_resolutions(arms, estate);
             } else {
-                self.add_guided_resolutions(
-                    arms,
-                    polytomy,
-                    estate,
-                    group_width(arms.len(), exact),
-                    placement,
-                    cancel,
-                )?;
+                self.add_guided_resolutions(arms, polytomy, estate, group_width(arms.len(), exact), placement, cancel)?;
                 resolved = Resolved::BySubset;
             }
             self.check_size()?;
@@ -105,11 +94,7 @@ impl CladeCounts {
             sides[subset] = self.branches.side(genes[subset]);
             let rest = all ^ subset;
             if subset < rest && !subset.is_power_of_two() && !rest.is_power_of_two() {
-                self.add_new_branch(
-                    sides[subset],
-                    share.times(ways(subset)).times(ways(rest)),
-                    estate.root_factor,
-                );
+                self.add_new_branch(sides[subset], share.times(ways(subset)).times(ways(rest)), estate.root_factor);
             }
         }
         // Each division into three once: a holds the first arm, and b is below c.
@@ -119,10 +104,7 @@ impl CladeCounts {
             while b > 0 {
                 let c = rest ^ b;
                 if b < c {
-                    self.add_node(
-                        [sides[a], sides[b], sides[c]],
-                        share.times(ways(a)).times(ways(b)).times(ways(c)),
-                    );
+                    self.add_node([sides[a], sides[b], sides[c]], share.times(ways(a)).times(ways(b)).times(ways(c)));
                 }
                 b = (b - 1) & rest;
             }
@@ -149,10 +131,7 @@ impl CladeCounts {
                 upward = Some(arm);
             } else {
                 free.push(arm);
-                places.push(locate(
-                    (start..start + size).map(|leaf| polytomy.leaves[leaf % gene_count]),
-                    placement,
-                ));
+                places.push(locate((start..start + size).map(|leaf| polytomy.leaves[leaf % gene_count]), placement));
             }
         }
         let guides = divide(&places, width, upward.is_some(), placement);
@@ -165,8 +144,7 @@ impl CladeCounts {
                 if index + 1 == guide.len() {
                     members.extend(upward);
                 } else {
-                    let genes =
-                        members.iter().fold(GeneSet::default(), |all, &arm| all + self.branches.genes(arm));
+                    let genes = members.iter().fold(GeneSet::default(), |all, &arm| all + self.branches.genes(arm));
                     let side = self.branches.side(genes);
                     self.add_new_branch(side, estate.evidence, estate.root_factor);
                     sides.push(side);

@@ -106,9 +106,6 @@ impl RootClaims {
     }
 
     pub fn best_log_likelihood(&self) -> f64 {
-        self.0
-            .iter()
-            .filter_map(|claim| claim.best)
-            .fold(f64::NEG_INFINITY, |best, (score, _)| best.max(score))
+        self.0.iter().filter_map(|claim| claim.best).fold(f64::NEG_INFINITY, |best, (score, _)| best.max(score))
     }
 }

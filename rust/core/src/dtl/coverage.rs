@@ -37,8 +37,7 @@ impl Model {
         let mut slopes: ModelSlopes = self.slopes_with(&no_usage, 0.0);
         for size in 0..min_species {
             let rest = min_species - 1 - size;
-            let weight =
-                if rest.is_multiple_of(2) { 1.0 } else { -1.0 } * binomial(leaves.len() - size - 1, rest);
+            let weight = if rest.is_multiple_of(2) { 1.0 } else { -1.0 } * binomial(leaves.len() - size - 1, rest);
             let mut set: Vec<usize> = (0..size).collect();
             loop {
                 cancel.check()?;

@@ -54,12 +54,8 @@ impl Engine {
     ) -> Result<FamilyEvaluation, DtlError> {
         let (mut values, mut each, mut used_wide_numbers) = (Vec::new(), Vec::new(), false);
         for (index, category) in model.categories.iter().enumerate() {
-            let solution = self.solve(
-                category,
-                family,
-                if with_slopes { Depth::Usage } else { Depth::Likelihood },
-                cancel,
-            )?;
+            let solution =
+                self.solve(category, family, if with_slopes { Depth::Usage } else { Depth::Likelihood }, cancel)?;
             values.push(solution.log_likelihood());
             each.push(if with_slopes { model.slopes(index, solution.usage()) } else { Vec::new() });
             used_wide_numbers |= solution.uses_wide_numbers();
@@ -133,9 +129,7 @@ impl Engine {
             let slopes = model.slopes(solution.usage());
             for (donor, row) in solution.transfer_products().chunks_exact(ids.len()).enumerate() {
                 let state = &model.states[donor];
-                for (recipient, product) in
-                    row.iter().enumerate().filter(|&(recipient, _)| recipient != donor)
-                {
+                for (recipient, product) in row.iter().enumerate().filter(|&(recipient, _)| recipient != donor) {
                     let place = ids[donor].index() * count + ids[recipient].index();
                     let vain = model.states[recipient].extinction * slopes.by_vain_transfer[donor];
                     pairs.seen[place] += share * state.ordinary_weight * product;

@@ -105,11 +105,7 @@ impl<E, F: FnMut(Rates) -> Result<Evaluation, E>> Search<F> {
 
     /// The gradient by the square roots of the free rates.
     fn slope(&self, point: &Point) -> [f64; 3] {
-        from_fn(
-            |i| {
-                if self.free[i] { 2.0 * point.evaluation.gradient[i] / point.rates[i].sqrt() } else { 0.0 }
-            },
-        )
+        from_fn(|i| if self.free[i] { 2.0 * point.evaluation.gradient[i] / point.rates[i].sqrt() } else { 0.0 })
     }
 
     /// The curvature whose step leads to the best rates if the events are Poisson counts.
@@ -132,8 +128,7 @@ impl<E, F: FnMut(Rates) -> Result<Evaluation, E>> Search<F> {
             let point = std::mem::replace(&mut climber.point, next);
             climber.steps += 1;
             let is_long = |i: usize| {
-                (next.rates[i] / point.rates[i]).ln().abs() > LONG_STEP.ln()
-                    && next.evaluation.events[i] > 0.5
+                (next.rates[i] / point.rates[i]).ln().abs() > LONG_STEP.ln() && next.evaluation.events[i] > 0.5
             };
             if (0..3).any(is_long) {
                 climber.curvature = self.poisson_curvature(&next);
@@ -150,8 +145,7 @@ impl<E, F: FnMut(Rates) -> Result<Evaluation, E>> Search<F> {
     fn step(&mut self, point: &Point, curvature: &Matrix, tolerance: f64) -> Result<Option<Point>, E> {
         let (roots, slope) = (point.rates.map(f64::sqrt), self.slope(point));
         let limits = from_fn(|i| {
-            let ends = STEP_LIMITS
-                .map(|limit| (limit * roots[i]).clamp(RATE_BOUNDS[0].sqrt(), RATE_BOUNDS[1].sqrt()));
+            let ends = STEP_LIMITS.map(|limit| (limit * roots[i]).clamp(RATE_BOUNDS[0].sqrt(), RATE_BOUNDS[1].sqrt()));
             if self.free[i] { ends.map(|end| end - roots[i]) } else { [0.0; 2] }
         });
         let direction = best_step_in_box(curvature, slope, limits);
@@ -264,9 +258,7 @@ fn update_curvature(curvature: &mut Matrix, moved: [f64; 3], slope_fall: [f64; 3
     let fall: [f64; 3] = from_fn(|i| trust * slope_fall[i] + (1.0 - trust) * predicted_fall[i]);
     let damped = dot(moved, fall);
     let updated: Matrix = from_fn(|i| {
-        from_fn(|j| {
-            curvature[i][j] + fall[i] * fall[j] / damped - predicted_fall[i] * predicted_fall[j] / predicted
-        })
+        from_fn(|j| curvature[i][j] + fall[i] * fall[j] / damped - predicted_fall[i] * predicted_fall[j] / predicted)
     });
     if inverse(&updated).is_some() {
         *curvature = updated;

@@ -18,16 +18,14 @@ pub(super) fn categories(shape: f64, count: usize) -> Vec<Category> {
     if count == 1 {
         return vec![Category { speed: 1.0, by_shape: 0.0 }];
     }
-    let [lower, middle, upper] =
-        [-DIFFERENCE_STEP, 0.0, DIFFERENCE_STEP].map(|step| means(shape * step.exp(), count));
+    let [lower, middle, upper] = [-DIFFERENCE_STEP, 0.0, DIFFERENCE_STEP].map(|step| means(shape * step.exp(), count));
     let by_shape = |k: usize| (upper[k] / lower[k]).ln() / (2.0 * DIFFERENCE_STEP);
     (0..count).map(|k| Category { speed: middle[k], by_shape: by_shape(k) }).collect()
 }
 
 fn means(shape: f64, count: usize) -> Vec<f64> {
     // x times the density of this shape is the density of the next.
-    let [own, next] =
-        [shape, shape + 1.0].map(|own| Gamma::new(own, shape).expect("the shape is above zero"));
+    let [own, next] = [shape, shape + 1.0].map(|own| Gamma::new(own, shape).expect("the shape is above zero"));
     let below = |k: usize| match k {
         0 => 0.0,
         _ if k == count => 1.0,

@@ -66,18 +66,13 @@ impl Model {
         });
         let by_terms = self.operator.solve_one_transposed(&self.process, by_extinction);
         let events = usage.events(self.tree());
-        let mut slopes = ModelSlopes {
-            rates: Vec::new(),
-            highways: Vec::new(),
-            steps: Vec::new(),
-            by_vain_transfer: Vec::new(),
-        };
+        let mut slopes =
+            ModelSlopes { rates: Vec::new(), highways: Vec::new(), steps: Vec::new(), by_vain_transfer: Vec::new() };
         for branch in self.tree().branches() {
             let index = branch.index();
             let (state, visits, events) = (&self.states[index], usage.branches[index].visits, &events[index]);
             // Where nothing can die out, the derivative by E has no bound and no effect.
-            let in_extinction =
-                |term: f64| if term > 0.0 { term * state.unseen * by_terms[index] } else { 0.0 };
+            let in_extinction = |term: f64| if term > 0.0 { term * state.unseen * by_terms[index] } else { 0.0 };
             let [duplications, _, losses, speciations] =
                 extinction_terms(&self.process, &self.states, branch).map(in_extinction);
             let by_vain_transfer = visits + in_extinction(state.extinction);
@@ -98,13 +93,10 @@ impl Model {
         for (route, &recorded) in self.routes.iter().zip(&usage.highways) {
             let donor = route.donor.index();
             let probability = self.states[donor].transfer_to_one * route.weight;
-            let vain = probability
-                * self.states[route.recipient.index()].extinction
-                * slopes.by_vain_transfer[donor];
-            slopes.highways.push(Slope {
-                gradient: recorded + vain - probability * slopes.steps[donor],
-                events: recorded,
-            });
+            let vain = probability * self.states[route.recipient.index()].extinction * slopes.by_vain_transfer[donor];
+            slopes
+                .highways
+                .push(Slope { gradient: recorded + vain - probability * slopes.steps[donor], events: recorded });
             // So far the donor's ordinary transfers include the highway's.
             slopes.rates[donor][1].add(-1.0, Slope { gradient: recorded + vain, events: recorded });
         }
@@ -114,8 +106,9 @@ impl Model {
     /// By branch, for its weight in the origination.
     pub(super) fn origination_slopes(&self, usage: &Usage) -> impl Iterator<Item = Slope> {
         let per_total = 1.0 / self.kept_total();
-        usage.branches.iter().zip(&self.origination).zip(&self.kept).map(move |((usage, share), kept)| {
-            Slope { gradient: usage.originations - share * kept * per_total, events: usage.originations }
+        usage.branches.iter().zip(&self.origination).zip(&self.kept).map(move |((usage, share), kept)| Slope {
+            gradient: usage.originations - share * kept * per_total,
+            events: usage.originations,
         })
     }
 }

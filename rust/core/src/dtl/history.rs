@@ -66,9 +66,7 @@ impl History {
                 }
                 EventKind::Duplication => waiting.extend([(second, branch), (first, branch)]),
                 EventKind::Transfer(recipient) => waiting.extend([(second, recipient), (first, branch)]),
-                EventKind::SpeciationLoss(next) | EventKind::TransferLoss(next) => {
-                    waiting.push((clade, next))
-                }
+                EventKind::SpeciationLoss(next) | EventKind::TransferLoss(next) => waiting.push((clade, next)),
             }
         }
     }

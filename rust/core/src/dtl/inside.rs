@@ -52,11 +52,7 @@ fn sides_exponent(exponents: &[i64], split: &Split) -> i64 {
 #[inline(always)]
 fn weight<N: Number>(exponents: &[i64], split: &Split, unit: i64) -> N {
     let exponent = sides_exponent(exponents, split);
-    if exponent < IMPOSSIBLE / 2 {
-        N::zeroed()
-    } else {
-        N::from_f64(split.probability).shifted(exponent - unit)
-    }
+    if exponent < IMPOSSIBLE / 2 { N::zeroed() } else { N::from_f64(split.probability).shifted(exponent - unit) }
 }
 
 pub(super) struct InsidePass<'a> {
@@ -103,8 +99,7 @@ impl<N: Number> Kernel<N> for InsidePass<'_> {
                 }
                 let rows = lane_rows(clades);
                 rows_to_lanes(lanes, table, &rows, work, fork_terms);
-                let extent =
-                    model.operator.solve(lanes, &model.process, work.as_flattened_mut(), fork_terms, scratch);
+                let extent = model.operator.solve(lanes, &model.process, work.as_flattened_mut(), fork_terms, scratch);
 
                 let mut scale = lanes.zero();
                 for (scale, total) in L::numbers_mut(&mut scale).iter_mut().zip(L::numbers(&extent.total)) {
@@ -121,8 +116,7 @@ impl<N: Number> Kernel<N> for InsidePass<'_> {
                     *exponent = if total.is_positive() { *exponent + total.exponent() } else { IMPOSSIBLE };
                     let row = &table[clade.index() * length..][..length];
                     let smallest = L::numbers(&smallest)[lane];
-                    if N::UNDERFLOWS && may_have_underflowed::<L>(row, total, smallest, has_faint_split[lane])
-                    {
+                    if N::UNDERFLOWS && may_have_underflowed::<L>(row, total, smallest, has_faint_split[lane]) {
                         return Err(Stop::OutOfRange);
                     }
                 }
@@ -136,21 +130,12 @@ impl<N: Number> Kernel<N> for InsidePass<'_> {
             root_total = root_total + N::from_f64(share) * get::<L, _>(root, slot.pair, slot.side);
         }
         let log_scale = exponents[graph.root().index()] as f64 * std::f64::consts::LN_2;
-        Ok(Scales {
-            log_likelihood: root_total.ln() + log_scale - model.kept_total().ln(),
-            exponents,
-            root_total,
-        })
+        Ok(Scales { log_likelihood: root_total.ln() + log_scale - model.kept_total().ln(), exponents, root_total })
     }
 }
 
 #[inline(always)]
-fn may_have_underflowed<L: Lanes>(
-    row: &[InsideEntry<L>],
-    total: L::Num,
-    smallest: L::Num,
-    faint_split: bool,
-) -> bool {
+fn may_have_underflowed<L: Lanes>(row: &[InsideEntry<L>], total: L::Num, smallest: L::Num, faint_split: bool) -> bool {
     let least = L::Num::from_f64(1.0).shifted(LEAST_VALUE_BITS);
     if total.is_positive() && total < least {
         return true;

@@ -89,11 +89,7 @@ pub fn get<L: Lanes, const PARTS: usize>(row: &[[L::V; PARTS]], pair: usize, par
 }
 
 #[inline(always)]
-pub fn get_mut<L: Lanes, const PARTS: usize>(
-    row: &mut [[L::V; PARTS]],
-    pair: usize,
-    part: usize,
-) -> &mut L::Num {
+pub fn get_mut<L: Lanes, const PARTS: usize>(row: &mut [[L::V; PARTS]], pair: usize, part: usize) -> &mut L::Num {
     &mut L::numbers_mut(&mut row[pair / L::WIDTH][part])[pair % L::WIDTH]
 }
 

@@ -83,8 +83,7 @@ impl TablePool {
         let block = loop {
             // While others wait, a small job must not sit on a large block.
             let most = if state.waiting_jobs > 0 { needed + needed / 4 } else { usize::MAX };
-            let fitting =
-                state.idle.iter().enumerate().filter(|(_, block)| (needed..=most).contains(&block.len()));
+            let fitting = state.idle.iter().enumerate().filter(|(_, block)| (needed..=most).contains(&block.len()));
             if let Some((index, _)) = fitting.min_by_key(|(_, block)| block.len()) {
                 break state.idle.swap_remove(index);
             }

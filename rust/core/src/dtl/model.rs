@@ -90,8 +90,7 @@ impl Model {
         for _ in 0..MOST_NEWTON_STEPS {
             let residuals = process.tree.branches().map(|branch| {
                 let state = &states[branch.index()];
-                state.unseen
-                    * (extinction_terms(process, &states, branch).iter().sum::<f64>() - state.extinction)
+                state.unseen * (extinction_terms(process, &states, branch).iter().sum::<f64>() - state.extinction)
             });
             let steps = operator.solve_one(process, &residuals.collect::<Vec<_>>());
             let mut converged = true;
@@ -106,16 +105,7 @@ impl Model {
             }
         }
         let kept = survival(process, &states, &routes);
-        Self {
-            process: process.clone(),
-            states,
-            factors,
-            routes,
-            operator,
-            origination,
-            kept,
-            coverage_slopes: None,
-        }
+        Self { process: process.clone(), states, factors, routes, operator, origination, kept, coverage_slopes: None }
     }
 
     pub fn tree(&self) -> &SpeciesTree {
@@ -131,8 +121,7 @@ impl Model {
     #[inline(always)]
     pub(super) fn recipients(&self, donor: BranchId) -> impl Iterator<Item = (BranchId, f64)> {
         let weight = self.states[donor.index()].ordinary_weight;
-        let ordinary =
-            self.tree().branches().filter(move |&other| self.process.allows_transfer(donor, other));
+        let ordinary = self.tree().branches().filter(move |&other| self.process.allows_transfer(donor, other));
         let routes = self.routes.iter().filter(move |route| route.donor == donor);
         ordinary.map(move |other| (other, weight)).chain(routes.map(|route| (route.recipient, route.weight)))
     }
@@ -151,21 +140,11 @@ impl Model {
         let entries = &mut *row;
         for (branch, factors) in self.tree().branches().zip(&self.factors) {
             let slot = layout.slot(branch);
-            set::<L, _>(
-                entries,
-                slot.pair,
-                SplitFactors::<L::V>::DUPLICATION + slot.side,
-                factors.duplication,
-            );
+            set::<L, _>(entries, slot.pair, SplitFactors::<L::V>::DUPLICATION + slot.side, factors.duplication);
             set::<L, _>(entries, slot.pair, SplitFactors::<L::V>::TRANSFER + slot.side, factors.transfer);
         }
         for (pair, fork) in layout.forks.iter().enumerate() {
-            set::<L, _>(
-                entries,
-                pair,
-                SplitFactors::<L::V>::SPECIATION,
-                self.factors[fork.index()].speciation,
-            );
+            set::<L, _>(entries, pair, SplitFactors::<L::V>::SPECIATION, self.factors[fork.index()].speciation);
         }
         row
     }
@@ -240,15 +219,10 @@ fn survival(process: &Process, states: &[BranchState], routes: &[Route]) -> Vec<
             Some([f, g]) => survival[f] + states[f].extinction * survival[g],
             None => 1.0 - state.missing,
         };
-        let by_transfer =
-            state.transfer_to_one * state.extinction * (weight - state.recipient_extinction).max(0.0);
+        let by_transfer = state.transfer_to_one * state.extinction * (weight - state.recipient_extinction).max(0.0);
         let ending = state.speciation + state.events[2] - state.events[0] * state.extinction;
         let is_rare = state.extinction > 0.999 && ending > 0.0;
-        survival.push(if is_rare {
-            (state.speciation * below + by_transfer) / ending
-        } else {
-            1.0 - state.extinction
-        });
+        survival.push(if is_rare { (state.speciation * below + by_transfer) / ending } else { 1.0 - state.extinction });
     }
     survival
 }
@@ -258,8 +232,7 @@ fn linearise(process: &Process, states: &mut [BranchState], routes: &[Route]) ->
     let mut factors = vec![Factors::default(); states.len()];
     for branch in process.tree.branches() {
         let state = &mut states[branch.index()];
-        let repeats =
-            2.0 * state.events[0] * state.extinction + state.transfer_to_one * state.recipient_extinction;
+        let repeats = 2.0 * state.events[0] * state.extinction + state.transfer_to_one * state.recipient_extinction;
         state.unseen = 1.0 / (1.0 - repeats);
         let speciation = state.unseen * state.speciation;
         let own = &mut factors[branch.index()];

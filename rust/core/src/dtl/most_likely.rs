@@ -84,8 +84,7 @@ pub(super) fn most_likely_history(
     table.fill(model, family, cancel)?;
 
     let at_origin = |branch: BranchId| model.origination[branch.index()].ln() + table.at(root, branch);
-    let origin =
-        best(tree.branches().map(|branch| (at_origin(branch), branch))).ok_or(DtlError::Impossible)?;
+    let origin = best(tree.branches().map(|branch| (at_origin(branch), branch))).ok_or(DtlError::Impossible)?;
     let mut history = History::default();
     history.trace(tree, (root, origin), |clade, branch| {
         let mut leader = (NEVER, None);
@@ -97,9 +96,8 @@ pub(super) fn most_likely_history(
         });
         with_recipient(leader.1.expect("a possible entry has a possible term"), |moved| {
             let routes = model.routes.iter().filter(|route| route.donor == branch);
-            let weights = model
-                .recipients(branch)
-                .chain(routes.map(|route| (route.recipient, model.whole_weight(route))));
+            let weights =
+                model.recipients(branch).chain(routes.map(|route| (route.recipient, model.whole_weight(route))));
             best(weights.map(|(other, weight)| (weight.ln() + table.at(moved, other), other)))
                 .expect("a possible transfer has a recipient")
         })
@@ -110,10 +108,7 @@ pub(super) fn most_likely_history(
 /// The first branch with the highest value, unless none is possible.
 fn best(scored: impl Iterator<Item = (f64, BranchId)>) -> Option<BranchId> {
     scored
-        .fold(
-            (NEVER, None),
-            |leader, (value, branch)| if value > leader.0 { (value, Some(branch)) } else { leader },
-        )
+        .fold((NEVER, None), |leader, (value, branch)| if value > leader.0 { (value, Some(branch)) } else { leader })
         .1
 }
 
@@ -126,8 +121,7 @@ impl BestValues<'_> {
             .filter_map(|branch| tree.children(branch).map(|[f, g]| [branch.index(), f.index(), g.index()]))
             .collect();
         let ordinary: Vec<f64> = model.states.iter().map(|state| state.ordinary_weight.ln()).collect();
-        let routes: Vec<_> =
-            model.routes.iter().map(|route| (route, model.whole_weight(route).ln())).collect();
+        let routes: Vec<_> = model.routes.iter().map(|route| (route, model.whole_weight(route).ln())).collect();
         let sums = &model.process.recipient_sums;
         let mut nodes = vec![NEVER; sums.node_count()];
         for (row, &(clade, splits)) in self.candidates.iter().enumerate() {
@@ -141,9 +135,8 @@ impl BestValues<'_> {
                 own[species] = logs[species].leaf;
             }
             for split in splits {
-                let row_of = |side: CladeId| {
-                    smaller[2 * self.rows[side.index()] * count..][..2 * count].split_at(count)
-                };
+                let row_of =
+                    |side: CladeId| smaller[2 * self.rows[side.index()] * count..][..2 * count].split_at(count);
                 let ((x, x_moved), (y, y_moved)) = (row_of(split.left), row_of(split.right));
                 let weight = split.probability.ln();
                 for (e, (own, logs)) in own.iter_mut().zip(&logs).enumerate() {

@@ -55,11 +55,8 @@ impl Operator {
         let is_swept = process.window.is_none();
         let place = |branch| process.layout.slot(branch).in_sweep();
         let swept_weight = |branch| if is_swept { ordinary(branch) } else { 0.0 };
-        let mut branches: Vec<BranchId> = if is_swept {
-            routes.iter().map(|route| route.donor).collect()
-        } else {
-            process.tree.branches().collect()
-        };
+        let mut branches: Vec<BranchId> =
+            if is_swept { routes.iter().map(|route| route.donor).collect() } else { process.tree.branches().collect() };
         branches.sort_unstable();
         branches.dedup();
         let donor = |&branch: &BranchId| Donor {
@@ -68,9 +65,8 @@ impl Operator {
             swept_weight: swept_weight(branch),
             window_weight: ordinary(branch),
         };
-        let route = |route: &Route| {
-            (branches.partition_point(|&b| b < route.donor), place(route.recipient), route.weight)
-        };
+        let route =
+            |route: &Route| (branches.partition_point(|&b| b < route.donor), place(route.recipient), route.weight);
         Self {
             sweeps: Sweeps::new(process, descend, |branch| across(branch) * swept_weight(branch)),
             donors: branches.iter().map(donor).collect(),
@@ -132,13 +128,7 @@ impl Operator {
 
     /// As [`Sweeps::solve_transposed`].
     #[inline(always)]
-    pub fn solve_transposed<L: Lanes>(
-        &self,
-        lanes: L,
-        process: &Process,
-        work: &mut [L::V],
-        scratch: &mut [L::V],
-    ) {
+    pub fn solve_transposed<L: Lanes>(&self, lanes: L, process: &Process, work: &mut [L::V], scratch: &mut [L::V]) {
         let mut rounds = self.rounds(lanes, work, scratch);
         if let Some(Rounds { source, before, .. }) = &mut rounds {
             for (by_sum, donor) in before.iter_mut().zip(&self.donors) {
@@ -152,8 +142,7 @@ impl Operator {
             self.sweeps.solve_transposed(lanes, work);
             let Some(Rounds { source, before, after, .. }) = &mut rounds else { return };
             for (by_sum, donor) in after.iter_mut().zip(&self.donors) {
-                *by_sum =
-                    lanes.scale_add(donor.across, work[donor.place], source[donor.place + TO_RECIPIENTS]);
+                *by_sum = lanes.scale_add(donor.across, work[donor.place], source[donor.place + TO_RECIPIENTS]);
             }
             if has_settled(lanes, before, after) {
                 return;
@@ -199,12 +188,7 @@ impl Operator {
 
     /// None if one pair of sweeps is all that it takes.
     #[inline(always)]
-    fn rounds<'a, L: Lanes>(
-        &self,
-        lanes: L,
-        work: &[L::V],
-        scratch: &'a mut [L::V],
-    ) -> Option<Rounds<'a, L::V>> {
+    fn rounds<'a, L: Lanes>(&self, lanes: L, work: &[L::V], scratch: &'a mut [L::V]) -> Option<Rounds<'a, L::V>> {
         if self.donors.is_empty() {
             return None;
         }
@@ -220,13 +204,7 @@ impl Operator {
     pub fn solve_one(&self, process: &Process, source: &[f64]) -> Vec<(f64, f64)> {
         let solve = |part: fn(f64) -> f64| {
             self.by_branch(process, source.iter().map(|&value| (part(value), 0.0)), |work, scratch| {
-                self.solve(
-                    OneLane::default(),
-                    process,
-                    work,
-                    &vec![0.0; process.layout.forks.len()],
-                    scratch,
-                );
+                self.solve(OneLane::default(), process, work, &vec![0.0; process.layout.forks.len()], scratch);
             })
         };
         if self.donors.is_empty() {
@@ -238,14 +216,9 @@ impl Operator {
     }
 
     /// `solve_transposed` for one non-negative vector of derivatives by (P, Y).
-    pub fn solve_one_transposed(
-        &self,
-        process: &Process,
-        source: impl Iterator<Item = (f64, f64)>,
-    ) -> Vec<f64> {
-        let solve = |work: &mut [f64], scratch: &mut [f64]| {
-            self.solve_transposed(OneLane::default(), process, work, scratch)
-        };
+    pub fn solve_one_transposed(&self, process: &Process, source: impl Iterator<Item = (f64, f64)>) -> Vec<f64> {
+        let solve =
+            |work: &mut [f64], scratch: &mut [f64]| self.solve_transposed(OneLane::default(), process, work, scratch);
         self.by_branch(process, source, solve).into_iter().map(|(by_source, _)| by_source).collect()
     }
 

@@ -122,10 +122,7 @@ impl<N: Number> Kernel<N> for OutsidePass<'_, N> {
         }
         let root = &inside[graph.root().index() * length..][..length];
         Ok(Outside {
-            usage: Usage {
-                branches: branch_usage::<L>(model, family, totals, root, scales.root_total),
-                highways,
-            },
+            usage: Usage { branches: branch_usage::<L>(model, family, totals, root, scales.root_total), highways },
             is_live,
             transfer_products: transfers.map(|sums| sums.by_branch(&model.process)).unwrap_or_default(),
         })
@@ -251,14 +248,11 @@ fn stage_clade<L: Lanes>(
     totals: &mut [[L::V; 12]],
 ) -> L::Num {
     let mut posterior = [lanes.zero(); 2];
-    for ((((sums, factors), own), stage), totals) in
-        gathered.iter().zip(factors).zip(own).zip(stage).zip(totals)
-    {
+    for ((((sums, factors), own), stage), totals) in gathered.iter().zip(factors).zip(own).zip(stage).zip(totals) {
         let factors = SplitFactors::of(factors);
         for side in 0..2 {
             let (stays, speciates) = (sums[STAYS + side], sums[SPECIATES + side]);
-            let by_p =
-                lanes.mul_add(factors.duplication[side], stays, lanes.mul(factors.speciation, speciates));
+            let by_p = lanes.mul_add(factors.duplication[side], stays, lanes.mul(factors.speciation, speciates));
             stage[side] = lanes.mul_add(factors.transfer[side], sums[MOVES + side], by_p);
             stage[side + 2] = lanes.mul(factors.transfer[side], stays);
             let entered = lanes.mul_add(stage[side], own[side], lanes.mul(stage[side + 2], own[side + 2]));
@@ -317,8 +311,7 @@ fn branch_usage<L: Lanes>(
 ) -> Vec<BranchUsage> {
     let (tree, layout) = (model.tree(), &model.process.layout);
     let times = |factor: f64, value: L::Num| (L::Num::from_f64(factor) * value).to_f64();
-    let total =
-        |branch, part: usize| get::<L, _>(totals, layout.slot(branch).pair, part + layout.slot(branch).side);
+    let total = |branch, part: usize| get::<L, _>(totals, layout.slot(branch).pair, part + layout.slot(branch).side);
     let per_total = root_total.recip();
     let mut branches = vec![BranchUsage::default(); tree.branch_count()];
     for branch in tree.branches() {
@@ -326,10 +319,7 @@ fn branch_usage<L: Lanes>(
         let (state, factors) = (&model.states[index], &model.factors[index]);
         let visits = times(state.unseen, total(branch, VISITS));
         branches[index] = BranchUsage {
-            originations: times(
-                model.origination[index],
-                get::<L, _>(root, slot.pair, slot.side) * per_total,
-            ),
+            originations: times(model.origination[index], get::<L, _>(root, slot.pair, slot.side) * per_total),
             // Both sides of a duplication count it.
             duplications: times(0.5 * factors.duplication, total(branch, STAYS)),
             transfers: times(factors.transfer, total(branch, MOVES)),

@@ -39,8 +39,7 @@ impl Posteriors {
     pub fn supports(&self, graph: &CladeGraph) -> Vec<f64> {
         let mut supports: Vec<f64> = graph.clades().map(|clade| self.clade(graph, clade)).collect();
         if graph.rooting() == Rooting::Unrooted {
-            for (split, at_root) in
-                graph.splits(graph.root()).iter().zip(&self.splits[graph.split_range(graph.root())])
+            for (split, at_root) in graph.splits(graph.root()).iter().zip(&self.splits[graph.split_range(graph.root())])
             {
                 let support = supports[split.left.index()] + supports[split.right.index()] - at_root;
                 (supports[split.left.index()], supports[split.right.index()]) = (support, support);
@@ -85,8 +84,7 @@ impl<N: Number> Kernel<N> for PosteriorPass<'_, N> {
                 for (((left, right), whole), factors) in left.iter().zip(right).zip(whole).zip(&*factors) {
                     let (mut sums, factors) = (SplitSums::zero(lanes), SplitFactors::of(factors));
                     sums.add(lanes, weight, left, right);
-                    by_event[0] =
-                        lanes.mul_add(lanes.mul(factors.speciation, sums.speciation), whole[2], by_event[0]);
+                    by_event[0] = lanes.mul_add(lanes.mul(factors.speciation, sums.speciation), whole[2], by_event[0]);
                     for (side, &whole) in whole[..2].iter().enumerate() {
                         let duplication = lanes.mul(factors.duplication[side], sums.duplication[side]);
                         by_event[1] = lanes.mul_add(duplication, whole, by_event[1]);

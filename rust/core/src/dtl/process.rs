@@ -52,14 +52,7 @@ impl Process {
         let (tree, kept) = self.tree.spanned_by(species);
         let window = self.window.as_ref().map(|window| window.restricted_to(&kept));
         let missing = kept.iter().map(|branch| self.fraction_missing[branch.index()]).collect();
-        Self::assemble(
-            Arc::new(tree),
-            window,
-            self.duplication_weight,
-            missing,
-            kept,
-            self.tree.branch_count(),
-        )
+        Self::assemble(Arc::new(tree), window, self.duplication_weight, missing, kept, self.tree.branch_count())
     }
 
     fn assemble(
@@ -70,8 +63,7 @@ impl Process {
         whole_ids: Vec<BranchId>,
         whole_count: usize,
     ) -> Self {
-        let recipient_sums =
-            window.as_ref().map_or_else(|| RecipientSums::undated(&tree), RecipientSums::windowed);
+        let recipient_sums = window.as_ref().map_or_else(|| RecipientSums::undated(&tree), RecipientSums::windowed);
         let mut nodes = vec![1; recipient_sums.node_count()];
         recipient_sums.evaluate(&mut nodes, 0, |a, b| a + b);
         let recipient_counts = recipient_sums.outputs.iter().map(|&node| nodes[node as usize]).collect();
@@ -97,9 +89,7 @@ impl Process {
     pub fn allows_transfer(&self, donor: BranchId, recipient: BranchId) -> bool {
         match &self.window {
             None => !self.tree.is_within(donor, recipient),
-            Some(window) => {
-                donor != recipient && window.ends[recipient.index()] >= window.first_ends[donor.index()]
-            }
+            Some(window) => donor != recipient && window.ends[recipient.index()] >= window.first_ends[donor.index()],
         }
     }
 

@@ -13,8 +13,7 @@ pub struct Window {
 impl Window {
     pub fn dated(tree: &SpeciesTree) -> Self {
         let ends = tree.speciation_ranks();
-        let first_ends =
-            tree.branches().map(|donor| tree.parent(donor).map_or(0, |start| ends[start.index()] + 1));
+        let first_ends = tree.branches().map(|donor| tree.parent(donor).map_or(0, |start| ends[start.index()] + 1));
         Self { first_ends: first_ends.collect(), ends }
     }
 
@@ -95,8 +94,7 @@ impl RecipientSums {
         }
         // For each place, a node that sums from there up to a later place. Every query extends those that it
         // passes to its own end, so that later ones take few steps.
-        let mut spans: Vec<(u32, usize)> =
-            order.iter().zip(1..).map(|(&branch, end)| (branch as u32, end)).collect();
+        let mut spans: Vec<(u32, usize)> = order.iter().zip(1..).map(|(&branch, end)| (branch as u32, end)).collect();
         for (place, &donor) in order.iter().enumerate() {
             let first = order.partition_point(|&branch| window.ends[branch] < window.first_ends[donor]);
             let passed = std::iter::successors(Some(first), |&start| spans.get(start).map(|span| span.1));
@@ -128,15 +126,13 @@ mod tests {
 
     #[test]
     fn windowed_sums_hold_each_recipient_once() {
-        let window =
-            Window { ends: vec![4, 4, 2, 4, 1, 4, 4, 3, 0], first_ends: vec![3, 3, 2, 2, 1, 4, 4, 1, 0] };
+        let window = Window { ends: vec![4, 4, 2, 4, 1, 4, 4, 3, 0], first_ends: vec![3, 3, 2, 2, 1, 4, 4, 1, 0] };
         let sums = RecipientSums::windowed(&window);
         let mut nodes: Vec<u64> =
             (0..sums.node_count()).map(|node| if node < 9 { 1 << (4 * node) } else { 0 }).collect();
         sums.evaluate(&mut nodes, 0, |a, b| a + b);
         for donor in 0..9 {
-            let recipients =
-                (0..9).filter(|&other| other != donor && window.ends[other] >= window.first_ends[donor]);
+            let recipients = (0..9).filter(|&other| other != donor && window.ends[other] >= window.first_ends[donor]);
             assert_eq!(nodes[sums.outputs[donor] as usize], recipients.map(|other| 1 << (4 * other)).sum());
         }
     }

@@ -80,8 +80,7 @@ impl Engine {
             log_likelihood.get_or_insert(part.solution.log_likelihood());
             add_expectations(&part, &mut events, &mut transfers);
             posteriors.add(part.share, &part.solution.posteriors(cancel).map_err(DtlError::from)?);
-            let (draw, mut stream) =
-                (part.solution.sampler(), category_stream(options.seed, family, part.index));
+            let (draw, mut stream) = (part.solution.sampler(), category_stream(options.seed, family, part.index));
             if shares.len() == 1 {
                 let mut history = History::default();
                 for _ in 0..options.samples {
@@ -109,16 +108,7 @@ impl Engine {
         };
         let log_likelihood = log_likelihood.expect("some category has a share");
         let (presence, transfer_shares) = tallies.shares();
-        Ok(Reconciliation {
-            log_likelihood,
-            events,
-            presence,
-            transfers,
-            transfer_shares,
-            best,
-            posteriors,
-            supports,
-        })
+        Ok(Reconciliation { log_likelihood, events, presence, transfers, transfer_shares, best, posteriors, supports })
     }
 
     /// The most likely pair of a history and a gamma category.
@@ -146,9 +136,7 @@ fn add_expectations(part: &Part, events: &mut [BranchEvents], transfers: &mut [f
     for (branch, own) in ids.iter().zip(part.solution.usage().events(model.tree())) {
         events[branch.index()].add(part.share, &own);
     }
-    for (donor, products) in
-        model.tree().branches().zip(part.solution.transfer_products().chunks_exact(ids.len()))
-    {
+    for (donor, products) in model.tree().branches().zip(part.solution.transfer_products().chunks_exact(ids.len())) {
         let row = &mut transfers[ids[donor.index()].index() * count..][..count];
         // A weight of zero can meet a product without bound.
         model.recipients(donor).filter(|&(_, weight)| weight > 0.0).for_each(|(recipient, weight)| {
@@ -194,11 +182,7 @@ struct Tallies {
 
 impl Tallies {
     fn new(branch_count: usize) -> Self {
-        Self {
-            sample_count: 0,
-            present: vec![Tally::default(); branch_count],
-            transferred: FxHashMap::default(),
-        }
+        Self { sample_count: 0, present: vec![Tally::default(); branch_count], transferred: FxHashMap::default() }
     }
 
     fn add(&mut self, process: &Process, history: &History) {

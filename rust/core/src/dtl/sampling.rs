@@ -70,13 +70,7 @@ impl<N: Number> Table for Sampler<'_, N> {
 
 impl<'a, N: Number> Sampler<'a, N> {
     /// `inside` was filled by lanes of the given `width`.
-    pub fn new(
-        model: &'a Model,
-        family: &'a Family,
-        scales: &'a Scales<N>,
-        inside: &'a [N],
-        width: usize,
-    ) -> Self {
+    pub fn new(model: &'a Model, family: &'a Family, scales: &'a Scales<N>, inside: &'a [N], width: usize) -> Self {
         let layout = &model.process.layout;
         let place = |branch| {
             let slot = layout.slot(branch);
@@ -101,13 +95,11 @@ impl<'a, N: Number> Sampler<'a, N> {
         });
         history.trace(tree, (root, origin.winner()), |clade, branch| {
             let mut step = Lottery::new(self.at(clade, branch), stream);
-            let _ = for_each_term(self, self.model, self.family, (clade, branch), |term, choice| {
-                step.offer(term, choice)
-            });
+            let _ =
+                for_each_term(self, self.model, self.family, (clade, branch), |term, choice| step.offer(term, choice));
             with_recipient(step.winner(), |moved| {
                 let mut recipient = Lottery::new(self.at_recipients(moved, branch), stream);
-                let offer =
-                    |(other, weight)| recipient.offer(N::from_f64(weight) * self.at(moved, other), other);
+                let offer = |(other, weight)| recipient.offer(N::from_f64(weight) * self.at(moved, other), other);
                 let _ = self.model.recipients(branch).try_for_each(offer);
                 recipient.winner()
             })

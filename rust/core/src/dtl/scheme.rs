@@ -91,12 +91,7 @@ impl Models {
     }
 
     /// `own_rates` take the place of the shared ones. `process` is from [`Self::process_of`].
-    pub fn of_family(
-        &self,
-        family: &Family,
-        process: &Arc<Process>,
-        own_rates: Option<Rates>,
-    ) -> FamilyModel<'_> {
+    pub fn of_family(&self, family: &Family, process: &Arc<Process>, own_rates: Option<Rates>) -> FamilyModel<'_> {
         let mut categories = Cow::from(&self.shared);
         if self.scheme.prune || own_rates.is_some() {
             let rates = own_rates.as_ref().map_or(&self.parameters.rates[..], std::slice::from_ref);
@@ -118,16 +113,10 @@ impl Models {
     }
 
     /// The rates by branch and the highways, in the process's own ids and at the category's speed.
-    fn rates_of(
-        &self,
-        process: &Process,
-        rates: &[Rates],
-        category: &Category,
-    ) -> (Vec<Rates>, Vec<Highway>) {
+    fn rates_of(&self, process: &Process, rates: &[Rates], category: &Category) -> (Vec<Rates>, Vec<Highway>) {
         let by_branch = process.whole_ids.iter().map(|branch| rates[branch.index().min(rates.len() - 1)]);
-        let highways = self
-            .highways_of(process)
-            .map(|(_, highway)| Highway { rate: highway.rate / category.speed, ..highway });
+        let highways =
+            self.highways_of(process).map(|(_, highway)| Highway { rate: highway.rate / category.speed, ..highway });
         (by_branch.map(|rates| rates.map(|rate| rate / category.speed)).collect(), highways.collect())
     }
 

@@ -27,8 +27,7 @@ pub(super) fn least_distance_tree<'a>(
                 best = (score, index);
             }
         }
-        scores[clade.index()] =
-            best.0 + supports[clade.index()] + ROOTING_SHARE * posteriors.clade(graph, clade);
+        scores[clade.index()] = best.0 + supports[clade.index()] + ROOTING_SHARE * posteriors.clade(graph, clade);
         best_splits[clade.index()] = best.1;
     }
     let mut tree = Vec::with_capacity(2 * graph.gene_count());

@@ -42,17 +42,11 @@ pub struct Extent<V> {
 
 impl Sweeps {
     /// `descend` gives s for a child branch, and `across` gives c.
-    pub fn new(
-        process: &Process,
-        descend: impl Fn(BranchId) -> f64,
-        across: impl Fn(BranchId) -> f64,
-    ) -> Self {
+    pub fn new(process: &Process, descend: impl Fn(BranchId) -> f64, across: impl Fn(BranchId) -> f64) -> Self {
         let (tree, layout) = (&process.tree, &process.layout);
-        let subtree_sum =
-            |branch| layout.slot(branch).in_sweep() + tree.children(branch).map_or(0, |_| TO_RECIPIENTS);
+        let subtree_sum = |branch| layout.slot(branch).in_sweep() + tree.children(branch).map_or(0, |_| TO_RECIPIENTS);
         // (β, b) of each branch; right for leaves from the start.
-        let mut slopes: Vec<(f64, f64)> =
-            tree.branches().map(|branch| (across(branch), across(branch))).collect();
+        let mut slopes: Vec<(f64, f64)> = tree.branches().map(|branch| (across(branch), across(branch))).collect();
         let mut forks = Vec::with_capacity(layout.forks.len());
         for &branch in &layout.forks {
             let children = tree.children(branch).expect("forks are inner branches");
@@ -86,8 +80,7 @@ impl Sweeps {
             let u_f = lanes.scale_add(fork.direct, a_f, lanes.scale(fork.crossed[0], a_g));
             let u_g = lanes.scale_add(fork.direct, a_g, lanes.scale(fork.crossed[1], a_f));
             let children = entry(work, pair);
-            let descended =
-                lanes.scale_add(fork.descend[0], children[0], lanes.scale(fork.descend[1], children[1]));
+            let descended = lanes.scale_add(fork.descend[0], children[0], lanes.scale(fork.descend[1], children[1]));
             (children[2], children[3]) = (u_f, u_g);
             let own = lanes.add(lanes.add(work[fork.own], fork_term), descended);
             let alpha = lanes.scale_add(fork.through[0], u_f, lanes.scale_add(fork.through[1], u_g, own));
@@ -123,8 +116,7 @@ impl Sweeps {
             let by_beside_g = lanes.scale_add(fork.beta[1], children[1], children[3]);
             let (by_within_f, by_within_g) = (lanes.add(by_sum, by_beside_g), lanes.add(by_sum, by_beside_f));
             (children[2], children[3]) = (by_within_f, by_within_g);
-            let by_beside =
-                lanes.scale_add(fork.response[0], by_within_f, lanes.add(by_within_f, by_beside_f));
+            let by_beside = lanes.scale_add(fork.response[0], by_within_f, lanes.add(by_within_f, by_beside_f));
             work[fork.own + TO_RECIPIENTS] = lanes.scale_add(fork.response[1], by_within_g, by_beside);
         }
         work[self.root + TO_RECIPIENTS] = lanes.zero();

@@ -44,9 +44,7 @@ impl<L: Lanes> TransferSums<L> {
                 let start = clade.index() * length;
                 let own = &inside[start..][..length];
                 let weight = sending_weight::<L>(model, donor, stage, &outside[start..][..length]);
-                if (weight * get::<L, _>(own, slot.pair, slot.side + TO_RECIPIENTS)).to_f64()
-                    >= NEGLIGIBLE_COUNT
-                {
+                if (weight * get::<L, _>(own, slot.pair, slot.side + TO_RECIPIENTS)).to_f64() >= NEGLIGIBLE_COUNT {
                     senders[count] = (lanes.splat(weight), own);
                     count += 1;
                 }
@@ -100,10 +98,7 @@ fn add_rows<L: Lanes, const COUNT: usize>(
 ) {
     for (index, entry) in row.iter_mut().enumerate() {
         for (weight, own) in senders {
-            *entry = [
-                lanes.mul_add(weight, own[index][0], entry[0]),
-                lanes.mul_add(weight, own[index][1], entry[1]),
-            ];
+            *entry = [lanes.mul_add(weight, own[index][0], entry[0]), lanes.mul_add(weight, own[index][1], entry[1])];
         }
     }
 }

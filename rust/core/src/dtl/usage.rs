@@ -45,10 +45,7 @@ pub struct BranchEvents {
 impl Usage {
     /// Of no family at all.
     pub(super) fn none(model: &Model) -> Self {
-        Self {
-            branches: vec![BranchUsage::default(); model.states.len()],
-            highways: vec![0.0; model.routes.len()],
-        }
+        Self { branches: vec![BranchUsage::default(); model.states.len()], highways: vec![0.0; model.routes.len()] }
     }
 
     pub fn events(&self, tree: &SpeciesTree) -> Vec<BranchEvents> {

@@ -48,8 +48,7 @@ type Section<'a> = Vec<(usize, &'a str)>;
 pub fn parse<'a>(text: &'a str, cancel: &Cancel) -> Result<Ale<'a>, ReadError> {
     let [observations, counts, lengths, splits, leaves, sets] = sections(text)?;
     let mut ale = Ale::default();
-    let &(line, trees) =
-        observations.first().ok_or_else(|| damaged("it does not say how many trees it holds"))?;
+    let &(line, trees) = observations.first().ok_or_else(|| damaged("it does not say how many trees it holds"))?;
     ale.trees = Fields::of(line, trees).amount()?;
     if ale.trees == 0.0 {
         let problem = Problem::new("the .ale file was made from no trees").on_line(line);
@@ -105,8 +104,7 @@ pub fn parse<'a>(text: &'a str, cancel: &Cancel) -> Result<Ale<'a>, ReadError> {
 }
 
 fn sections(text: &str) -> Result<[Section<'_>; 6], Problem> {
-    const HEADERS: [&str; 6] =
-        ["#observations", "#Bip_counts", "#Bip_bls", "#Dip_counts", "#leaf-id", "#set-id"];
+    const HEADERS: [&str; 6] = ["#observations", "#Bip_counts", "#Bip_bls", "#Dip_counts", "#leaf-id", "#set-id"];
     let mut sections = [const { Vec::new() }; 6];
     let mut current = None;
     let mut start = 0;
@@ -175,17 +173,14 @@ impl<'a> Fields<'a> {
     }
 
     fn number(&mut self) -> Result<f64, Problem> {
-        self.next("a number", |word| {
-            fast_float2::parse(word).ok().filter(|x: &f64| x.abs() <= limits::NUMBER)
-        })
+        self.next("a number", |word| fast_float2::parse(word).ok().filter(|x: &f64| x.abs() <= limits::NUMBER))
     }
 
     fn amount(&mut self) -> Result<f64, Problem> {
         if let Some(count) = self.small_integer() {
             return Ok(count.into());
         }
-        let is_valid =
-            |&count: &f64| count == 0.0 || (limits::NUMBER.recip()..=limits::NUMBER).contains(&count);
+        let is_valid = |&count: &f64| count == 0.0 || (limits::NUMBER.recip()..=limits::NUMBER).contains(&count);
         self.next("a count", |word| fast_float2::parse(word).ok().filter(is_valid))
     }
 }

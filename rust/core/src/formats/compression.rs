@@ -21,9 +21,7 @@ pub fn decompress(bytes: Vec<u8>, limit: u64, cancel: &Cancel) -> Result<Vec<u8>
     let mut unpack = |reader: &mut dyn Read| read_up_to(reader, &mut plain, 0, limit, cancel, damaged);
     match bytes[..] {
         [0x1f, 0x8b, ..] => unpack(&mut MultiGzDecoder::new(&bytes[..]))?,
-        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => {
-            unpack(&mut XzReader::new_mem_limit(&bytes[..], true, XZ_MEMORY_KIB))?
-        }
+        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => unpack(&mut XzReader::new_mem_limit(&bytes[..], true, XZ_MEMORY_KIB))?,
         [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
             let mut rest = &bytes[..];
             while !rest.is_empty() {
@@ -85,8 +83,7 @@ pub fn read_up_to(
 
 fn damaged(error: impl ToString) -> Problem {
     let detail = error.to_string().replace('\n', " ");
-    Problem::new(format!("the compressed file is damaged or cut off ({detail})"))
-        .fix("Copy or compress it again.")
+    Problem::new(format!("the compressed file is damaged or cut off ({detail})")).fix("Copy or compress it again.")
 }
 
 #[cfg(test)]

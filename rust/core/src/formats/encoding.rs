@@ -65,15 +65,9 @@ mod tests {
         let big = |text: &str| text.encode_utf16().flat_map(u16::to_be_bytes).collect::<Vec<u8>>();
         let marked = "\u{feff}(é,b);\r\n";
         let latin = b"(\xe9,b);\r\x1a".to_vec();
-        for bytes in [
-            marked.into(),
-            little(marked),
-            big(marked),
-            little(text),
-            big(text),
-            latin,
-            "(e\u{301},b);\n".into(),
-        ] {
+        for bytes in
+            [marked.into(), little(marked), big(marked), little(text), big(text), latin, "(e\u{301},b);\n".into()]
+        {
             assert_eq!(decode(bytes).unwrap(), text);
         }
     }

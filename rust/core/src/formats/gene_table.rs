@@ -38,11 +38,8 @@ pub fn parse(
     cancel: &Cancel,
     mut entry: impl FnMut(&str, &str, usize),
 ) -> Result<(), Cancelled> {
-    let rows = || {
-        (1..)
-            .zip(text.lines())
-            .filter(|(_, row)| !row.trim().is_empty() && !row.trim_start().starts_with('#'))
-    };
+    let rows =
+        || (1..).zip(text.lines()).filter(|(_, row)| !row.trim().is_empty() && !row.trim_start().starts_with('#'));
     let step = rows().count().div_ceil(SAMPLE).max(1);
     let sample: Vec<&str> = rows().step_by(step).map(|(_, row)| row).collect();
     let (separator, column) = layout(&sample, is_species);
@@ -63,14 +60,12 @@ fn layout(sample: &[&str], is_species: impl Fn(&str) -> bool) -> (Separator, usi
     // Known species, then rows that divide at all, so that even a table of unknown species can be quoted.
     let mut best = ((0, 0), Separator::Spaces, 1);
     for separator in SEPARATORS {
-        let rows: Vec<_> =
-            sample.iter().map(|row| split(row, separator)).filter(|row| row.len() > 1).collect();
+        let rows: Vec<_> = sample.iter().map(|row| split(row, separator)).filter(|row| row.len() > 1).collect();
         let mut columns: Vec<usize> = (0..if separator == Separator::List { 1 } else { COLUMNS }).collect();
         // The second column first: genes may be named as their species are.
         columns.sort_by_key(|&column| column != 1);
         for column in columns {
-            let known =
-                rows.iter().filter(|row| row.get(column).is_some_and(|name| is_species(name))).count();
+            let known = rows.iter().filter(|row| row.get(column).is_some_and(|name| is_species(name))).count();
             if (known, rows.len()) > best.0 {
                 best = ((known, rows.len()), separator, column);
             }
@@ -89,8 +84,7 @@ fn split(row: &str, separator: Separator) -> Vec<Cow<'_, str>> {
             fields.retain(|field| !field.is_empty());
         }
         Separator::List => {
-            let (species, genes) =
-                row.split_once(':').map_or((row, None), |(left, right)| (left, Some(right)));
+            let (species, genes) = row.split_once(':').map_or((row, None), |(left, right)| (left, Some(right)));
             push_fields(species, |_| false, &mut fields);
             if let Some(genes) = genes {
                 push_fields(genes, |char| matches!(char, ';' | ',' | '\t'), &mut fields);
@@ -107,8 +101,7 @@ fn push_fields<'a>(mut rest: &'a str, separates: impl Fn(char) -> bool, fields: 
     loop {
         rest = rest.trim_start_matches(|char: char| char.is_whitespace() && !separates(char));
         let (inside, after) = unquote(rest).map_or((None, rest), |(inside, after)| (Some(inside), after));
-        let (bare, next) =
-            after.split_once(&separates).map_or((after, None), |(bare, next)| (bare, Some(next)));
+        let (bare, next) = after.split_once(&separates).map_or((after, None), |(bare, next)| (bare, Some(next)));
         fields.push(match inside {
             Some(inside) if bare.trim().is_empty() => inside,
             _ => Cow::Borrowed(rest[..rest.len() - after.len() + bare.len()].trim_end()),

@@ -195,8 +195,7 @@ impl<'a> Parser<'a> {
                 [b'&', b'U' | b'u'] => tree.rooted = Some(false),
                 [b'&', b'W' | b'w', next, ..] if !next.is_ascii_alphabetic() => {
                     let cause = || format!("the tree weight {} is not valid", quoted(comment));
-                    let invalid =
-                        || self.error(cause(), "Write a number or a fraction that is not negative.");
+                    let invalid = || self.error(cause(), "Write a number or a fraction that is not negative.");
                     tree.weight = Some(weight(&comment[2..]).ok_or_else(invalid)?);
                 }
                 _ => {}
@@ -213,12 +212,7 @@ impl<'a> Parser<'a> {
         // Pushed here because a node that is passed up inside a `Result` is copied piecemeal, at some cost.
         match self.plain_node() {
             Some((raw, length)) => {
-                nodes.push(ParsedNode {
-                    label: Label { raw, doubled: None },
-                    comments: "",
-                    length,
-                    child_count,
-                });
+                nodes.push(ParsedNode { label: Label { raw, doubled: None }, comments: "", length, child_count });
             }
             None => nodes.push(self.any_node(child_count)?),
         }
@@ -262,11 +256,7 @@ impl<'a> Parser<'a> {
     }
 
     #[inline(always)]
-    fn node_comments(
-        &mut self,
-        node: &mut ParsedNode<'a>,
-        first: &mut Option<usize>,
-    ) -> Result<(), SyntaxError> {
+    fn node_comments(&mut self, node: &mut ParsedNode<'a>, first: &mut Option<usize>) -> Result<(), SyntaxError> {
         self.skip_spaces();
         while self.peek() == Some(b'[') {
             let start = *first.get_or_insert(self.position);
@@ -308,9 +298,7 @@ impl<'a> Parser<'a> {
         match (self.rest().chars().next(), self.open.is_empty()) {
             (None, true) => self.error("the tree does not end with ';'", "Add it."),
             (None | Some(';'), _) => self.error(format!("the tree ends with {unclosed}"), BALANCE),
-            (Some(char @ (')' | ',')), _) => {
-                self.error(format!("'{char}' stands outside all parentheses"), BALANCE)
-            }
+            (Some(char @ (')' | ',')), _) => self.error(format!("'{char}' stands outside all parentheses"), BALANCE),
             (Some(char), _) => self.error(
                 format!("unexpected {}", quoted(&char.to_string())),
                 "Look for a missing ',' or ';', and put names that hold any of ( ) [ ] : ; , in single quotes.",
@@ -357,11 +345,7 @@ fn weight(text: &str) -> Option<f64> {
         Some((above, below)) => number(above)? / number(below)?,
         None => number(text)?,
     };
-    (0.0..=limits::NUMBER).contains(&value).then_some(if value < limits::NUMBER.recip() {
-        0.0
-    } else {
-        value
-    })
+    (0.0..=limits::NUMBER).contains(&value).then_some(if value < limits::NUMBER.recip() { 0.0 } else { value })
 }
 
 #[cfg(test)]

@@ -102,9 +102,7 @@ impl<'a> Nexus<'a> {
         for leaf in tree.nodes.iter_mut().filter(|node| node.is_leaf()) {
             if let Some(&name) = self.translations.get(&leaf.label.text()) {
                 leaf.label = name;
-            } else if number(leaf.label).is_some()
-                && !self.translations.values().any(|&name| name == leaf.label)
-            {
+            } else if number(leaf.label).is_some() && !self.translations.values().any(|&name| name == leaf.label) {
                 let cause = format!("leaf {} is not in the TRANSLATE table", quoted(leaf.label.raw));
                 return Err(SyntaxError { cut_off: false, ..parser.error(cause, "Add it to the table.") });
             }

@@ -23,11 +23,8 @@ impl Spelling {
 
     fn distance_within(&self, other: &Self, allowed: usize) -> Option<usize> {
         let only_in = |a: &Self, b: &Self| (a.characters & !b.characters).count_ones() as usize;
-        let least =
-            self.plain.len().abs_diff(other.plain.len()).max(only_in(self, other)).max(only_in(other, self));
-        (least <= allowed)
-            .then(|| strsim::osa_distance(&self.plain, &other.plain))
-            .filter(|&found| found <= allowed)
+        let least = self.plain.len().abs_diff(other.plain.len()).max(only_in(self, other)).max(only_in(other, self));
+        (least <= allowed).then(|| strsim::osa_distance(&self.plain, &other.plain)).filter(|&found| found <= allowed)
     }
 }
 
@@ -49,9 +46,8 @@ impl KnownNames {
             ..=MOST_TO_COMPARE => (&self.0[..], (wanted.plain.chars().count() / 3).min(3)),
             _ => (self.0.get(first..=first)?, 0),
         };
-        let near = candidates
-            .iter()
-            .filter_map(|(spelling, name)| Some((spelling.distance_within(&wanted, allowed)?, name)));
+        let near =
+            candidates.iter().filter_map(|(spelling, name)| Some((spelling.distance_within(&wanted, allowed)?, name)));
         near.min().map(|(_, name)| name.as_str())
     }
 }

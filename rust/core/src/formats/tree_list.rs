@@ -44,8 +44,7 @@ impl<'a> TreeList<'a> {
         match found {
             Ok(false) if self.count == 0 && self.nexus.has_sequences => Err(alignment()),
             Ok(false) if self.count == 0 => {
-                Err(Problem::new("the file holds no tree")
-                    .fix("Check that the program that wrote it finished."))
+                Err(Problem::new("the file holds no tree").fix("Check that the program that wrote it finished."))
             }
             Ok(found) => {
                 self.count += usize::from(found);

@@ -97,8 +97,7 @@ impl Reading<'_> {
             None => Problem { line: first_line, ..problem.in_file(first_file) },
             Some(_) => problem,
         };
-        let species =
-            self.assign(counts.genes(), names).map_err(|error| error.map_problems(at_first_tree))?;
+        let species = self.assign(counts.genes(), names).map_err(|error| error.map_problems(at_first_tree))?;
         let Some(species) = species else { return Ok(()) };
         let species_count = species.iter().collect::<BTreeSet<_>>().len();
         self.report.species = Some(species_count);
@@ -154,11 +153,8 @@ impl Reading<'_> {
             lists.extend(self.note(values)?.map(|values| Likelihoods::new(&source.label, values)));
         }
         if sources.len() > 1 && sources.len() != chains.len() {
-            let cause = format!(
-                "there are {} files of likelihoods for {}",
-                sources.len(),
-                counted(chains.len(), "chain")
-            );
+            let cause =
+                format!("there are {} files of likelihoods for {}", sources.len(), counted(chains.len(), "chain"));
             let problem = Problem::new(cause).fix("Give one file for all chains, or one for each.");
             self.report.problems.push(problem.in_file(&sources[0].label));
         }

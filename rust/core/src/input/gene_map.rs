@@ -40,17 +40,11 @@ impl GeneMap {
         let text = source.read(cancel)?;
         let mut map = Self { label: source.label.clone(), checksum: text.checksum, ..Self::default() };
         let is_species = |name: &str| names.find(name).is_some();
-        gene_table::parse(&text.text, is_species, cancel, |gene, species, line| {
-            map.insert(gene, species, line)
-        })?;
+        gene_table::parse(&text.text, is_species, cancel, |gene, species, line| map.insert(gene, species, line))?;
         map.finish(names)
     }
 
-    pub fn from_pairs(
-        label: &str,
-        pairs: &[(String, String)],
-        names: &SpeciesNames,
-    ) -> Result<Self, ReadError> {
+    pub fn from_pairs(label: &str, pairs: &[(String, String)], names: &SpeciesNames) -> Result<Self, ReadError> {
         let mut hasher = xxhash_rust::xxh3::Xxh3::new();
         let mut map = Self { label: label.to_owned(), ..Self::default() };
         for (gene, species) in pairs {
@@ -84,8 +78,7 @@ impl GeneMap {
     }
 
     fn finish(mut self, names: &SpeciesNames) -> Result<Self, ReadError> {
-        self.patterns
-            .sort_by_cached_key(|pattern| Reverse(pattern.chars().filter(|&char| char != '*').count()));
+        self.patterns.sort_by_cached_key(|pattern| Reverse(pattern.chars().filter(|&char| char != '*').count()));
         let problem = if self.genes.is_empty() {
             Problem::new("the mapping has no entries")
                 .fix("Write a gene and its species on each line, or 'species:gene1;gene2'.")
@@ -109,12 +102,7 @@ impl GeneMap {
     }
 
     /// The species of each gene. Of each kind of fault, one problem is reported.
-    pub fn assign(
-        &self,
-        genes: &[String],
-        names: &SpeciesNames,
-        cancel: &Cancel,
-    ) -> Result<Vec<BranchId>, ReadError> {
+    pub fn assign(&self, genes: &[String], names: &SpeciesNames, cancel: &Cancel) -> Result<Vec<BranchId>, ReadError> {
         let mut species = Vec::with_capacity(genes.len());
         let (mut unmapped, mut unknown, mut conflict) = (Vec::new(), Vec::new(), None);
         for gene in genes {
@@ -149,9 +137,8 @@ impl GeneMap {
 
     fn unmapped(&self, genes: &[&str]) -> Problem {
         let known = self.spellings.get_or_init(|| KnownNames::new(self.genes.keys().map(AsRef::as_ref)));
-        let guess = known
-            .nearest(genes[0])
-            .map_or(String::new(), |near| format!("The nearest entry is {}. ", quoted(near)));
+        let guess =
+            known.nearest(genes[0]).map_or(String::new(), |near| format!("The nearest entry is {}. ", quoted(near)));
         Problem::new(format!("the mapping {} has no entry for {}", self.label, listed(genes.iter().copied())))
             .fix(format!("{guess}List every gene of the trees in the mapping."))
     }
@@ -163,10 +150,8 @@ impl GeneMap {
         others.retain(|&name| name != species);
         others.sort_unstable();
         others.dedup();
-        let also =
-            if others.is_empty() { String::new() } else { format!(" (also missing: {})", listed(others)) };
-        let cause =
-            format!("species {} of gene {} is not in the species tree{also}", quoted(species), quoted(gene));
+        let also = if others.is_empty() { String::new() } else { format!(" (also missing: {})", listed(others)) };
+        let cause = format!("species {} of gene {} is not in the species tree{also}", quoted(species), quoted(gene));
         let guess = names.suggestion(species).unwrap_or_default();
         self.at_entry(
             Problem::new(cause).fix(format!("{guess}Correct the name, or add the species to the tree.")),
@@ -176,8 +161,7 @@ impl GeneMap {
 
     fn conflict(&self, entry: &str, first: Target, second: Target) -> Problem {
         let (here, there) = (quoted(self.name(second)), quoted(self.name(first)));
-        let cause =
-            format!("{} is mapped to {here} here, but to {there} on line {}", quoted(entry), first.line);
+        let cause = format!("{} is mapped to {here} here, but to {there} on line {}", quoted(entry), first.line);
         let fix = "Keep one entry; if families reuse gene names, give -m a folder with one file for each.";
         self.at_entry(Problem::new(cause).fix(fix), second)
     }

@@ -63,14 +63,7 @@ pub struct Sample {
 
 impl Sample {
     pub fn new(options: SampleOptions) -> Self {
-        Self {
-            options,
-            counts: None,
-            trees: 0,
-            notes: BTreeSet::new(),
-            highest_support: None,
-            first_offset: None,
-        }
+        Self { options, counts: None, trees: 0, notes: BTreeSet::new(), highest_support: None, first_offset: None }
     }
 
     /// How many trees were used.
@@ -90,9 +83,7 @@ impl Sample {
         }
         match self.highest_support.zip(self.options.collapse_below) {
             Some((f64::NEG_INFINITY, _)) => self.notes.extend([Note::NoSupports]),
-            Some((highest, least)) if highest <= 1.0 && least > 1.0 => {
-                self.notes.extend([Note::SupportScale])
-            }
+            Some((highest, least)) if highest <= 1.0 && least > 1.0 => self.notes.extend([Note::SupportScale]),
             _ => {}
         }
         Some((self.counts?, self.notes))
@@ -160,8 +151,7 @@ impl Sample {
         while list.read(&mut tree)? {
             cancel.check()?;
             let weight = tree.weight.unwrap_or(1.0);
-            let is_kept =
-                list.count() > dropped && (list.count() - dropped - 1).is_multiple_of(self.options.thin);
+            let is_kept = list.count() > dropped && (list.count() - dropped - 1).is_multiple_of(self.options.thin);
             if is_kept && weight > 0.0 {
                 let evidence = match &likelihoods {
                     Some(likelihoods) => Evidence::LogLikelihood(likelihoods.of_tree(list.count() - 1)),
@@ -180,18 +170,12 @@ impl Sample {
             self.notes.insert(Note::CutOff);
         }
         if list.count() <= dropped {
-            let cause = format!(
-                "a burn-in of {dropped} leaves nothing of the file's {}",
-                counted(list.count(), "tree")
-            );
-            return Err(Problem::new(cause)
-                .fix("Lower --burnin, or give it as a fraction such as 0.1.")
-                .into());
+            let cause =
+                format!("a burn-in of {dropped} leaves nothing of the file's {}", counted(list.count(), "tree"));
+            return Err(Problem::new(cause).fix("Lower --burnin, or give it as a fraction such as 0.1.").into());
         }
         if used == 0 {
-            return Err(Problem::new("every tree has a weight of zero")
-                .fix("Check the [&W] comments.")
-                .into());
+            return Err(Problem::new("every tree has a weight of zero").fix("Check the [&W] comments.").into());
         }
         self.trees = self.trees.saturating_add(used);
         Ok(())
@@ -216,8 +200,7 @@ impl Sample {
         }
         if self.options.collapse_below.is_some() && counts.genes().len() > 3 {
             let highest = self.highest_support.unwrap_or(f64::NEG_INFINITY);
-            self.highest_support =
-                Some(branches.iter().filter_map(|node| node.support()).fold(highest, f64::max));
+            self.highest_support = Some(branches.iter().filter_map(|node| node.support()).fold(highest, f64::max));
         }
         counts.add_tree(tree, evidence, self.options.collapse_below, cancel)
     }

@@ -55,10 +55,8 @@ impl SpeciesNames {
 
     /// "Did you mean 'X'? ", or nothing.
     pub fn suggestion(&self, name: &str) -> Option<String> {
-        let near = self
-            .spellings
-            .get_or_init(|| KnownNames::new(self.leaves.keys().map(String::as_str)))
-            .nearest(name)?;
+        let near =
+            self.spellings.get_or_init(|| KnownNames::new(self.leaves.keys().map(String::as_str))).nearest(name)?;
         Some(format!("Did you mean species {}? ", quoted(near)))
     }
 
@@ -68,8 +66,7 @@ impl SpeciesNames {
         species.ok_or_else(|| {
             let unknown: Vec<&str> =
                 genes.iter().map(String::as_str).filter(|gene| self.of_gene(gene).is_none()).collect();
-            let guess =
-                self.parts(unknown[0]).take(12).find_map(|part| self.suggestion(part)).unwrap_or_default();
+            let guess = self.parts(unknown[0]).take(12).find_map(|part| self.suggestion(part)).unwrap_or_default();
             let noun = if unknown.len() == 1 { "gene" } else { "genes" };
             Problem::new(format!(
                 "no species of the species tree starts or ends the name of {noun} {}",

@@ -21,14 +21,9 @@ pub fn parse_species_tree(text: &str) -> Result<SpeciesTree, ReadError> {
         return Err(problem.fix("Remove it, or put it in [brackets].").into());
     }
     let labels: Vec<Cow<str>> = tree.nodes.iter().map(|node| node.label.text()).collect();
-    let problems = [
-        too_many_species(&tree),
-        repeated_species(&tree, &labels),
-        unrooted(&tree),
-        polytomies(&tree, &labels),
-    ];
-    let problems: Vec<Problem> =
-        problems.into_iter().flatten().map(|problem| problem.at(text, tree.offset)).collect();
+    let problems =
+        [too_many_species(&tree), repeated_species(&tree, &labels), unrooted(&tree), polytomies(&tree, &labels)];
+    let problems: Vec<Problem> = problems.into_iter().flatten().map(|problem| problem.at(text, tree.offset)).collect();
     if !problems.is_empty() {
         return Err(ReadError::Invalid(problems));
     }
@@ -96,10 +91,8 @@ fn name_inner_nodes(nodes: &mut [SpeciesNode]) {
     for node in nodes.iter() {
         *uses.entry(node.name.clone()).or_default() += 1;
     }
-    let keeps =
-        |node: &SpeciesNode| node.children.is_none() || (uses[&node.name] == 1 && !is_support(&node.name));
-    let taken: FxHashSet<String> =
-        nodes.iter().filter(|node| keeps(node)).map(|node| node.name.clone()).collect();
+    let keeps = |node: &SpeciesNode| node.children.is_none() || (uses[&node.name] == 1 && !is_support(&node.name));
+    let taken: FxHashSet<String> = nodes.iter().filter(|node| keeps(node)).map(|node| node.name.clone()).collect();
     let mut names = (1_usize..).map(|number| format!("N{number}")).filter(|name| !taken.contains(name));
     let mut stack = vec![nodes.len() - 1];
     while let Some(index) = stack.pop() {
@@ -139,10 +132,7 @@ mod tests {
     #[test]
     fn one_child_nodes_are_suppressed() {
         let tree = parse_species_tree("((((A:1):2,B))ab:1);").unwrap();
-        assert_eq!(
-            (tree.branch_count(), tree.length(BranchId(0)), tree.name(tree.root())),
-            (3, Some(3.0), "ab")
-        );
+        assert_eq!((tree.branch_count(), tree.length(BranchId(0)), tree.name(tree.root())), (3, Some(3.0), "ab"));
         assert_eq!(names("(A);"), "A");
     }
 

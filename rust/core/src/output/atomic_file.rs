@@ -35,8 +35,7 @@ impl AtomicFile {
     /// Gives the file its name.
     pub fn finish(mut self) -> Result<(), WriteError> {
         if let Some(partial) = &self.partial {
-            fs::rename(partial, &self.path)
-                .map_err(|source| WriteError { path: self.path.clone(), source })?;
+            fs::rename(partial, &self.path).map_err(|source| WriteError { path: self.path.clone(), source })?;
         }
         self.partial = None;
         Ok(())

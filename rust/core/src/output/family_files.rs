@@ -92,9 +92,7 @@ impl FamilyWriter {
         with_orthologs: bool,
     ) -> FamilyFiles<'a> {
         let sinks = match destination {
-            Destination::Files(paths) => {
-                paths.each_ref().map(|path| Sink { path: Some(path), ..Sink::default() })
-            }
+            Destination::Files(paths) => paths.each_ref().map(|path| Sink { path: Some(path), ..Sink::default() }),
             _ => Default::default(),
         };
         let with_orthologs = with_orthologs && !matches!(destination, Destination::Nowhere);
@@ -139,8 +137,7 @@ impl FamilyFiles<'_> {
             nhx.text.push(b'\n');
         }
         if let Some(pairs) = &self.pairs {
-            self.sinks[ORTHOGROUPS].text =
-                orthogroup_table(&self.writer.tree, self.family, &reconciliation.best);
+            self.sinks[ORTHOGROUPS].text = orthogroup_table(&self.writer.tree, self.family, &reconciliation.best);
             for gene in 0..self.family.genes.len() {
                 cancel.check().map_err(DtlError::from)?;
                 push_pairs_of(&mut self.sinks[PAIRS].text, self.family, pairs, gene);

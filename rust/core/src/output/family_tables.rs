@@ -4,16 +4,8 @@ use crate::dtl::Reconciliation;
 use crate::exact_sum::count_units;
 use crate::ids::BranchId;
 
-pub const EVENT_COLUMNS: [&str; 8] = [
-    "speciations",
-    "duplications",
-    "transfers_out",
-    "transfers_in",
-    "losses",
-    "originations",
-    "copies",
-    "presence",
-];
+pub const EVENT_COLUMNS: [&str; 8] =
+    ["speciations", "duplications", "transfers_out", "transfers_in", "losses", "originations", "copies", "presence"];
 /// A family has no row for a branch on which all its counts are below this.
 pub const EVENT_CUTOFF: f64 = 1e-6;
 /// A family has no row for a donor and recipient with fewer expected transfers than this.
@@ -41,12 +33,7 @@ impl FamilyTables {
                 *total += count;
                 if count >= TRANSFER_CUTOFF {
                     let share = transfer_shares.get(&[donor, recipient].map(BranchId::new));
-                    transfer_rows.push([
-                        donor as f64,
-                        recipient as f64,
-                        count,
-                        *share.unwrap_or(&unsampled_share),
-                    ]);
+                    transfer_rows.push([donor as f64, recipient as f64, count, *share.unwrap_or(&unsampled_share)]);
                 }
             }
         }
@@ -65,9 +52,11 @@ impl FamilyTables {
                 presence[branch],
             ];
             if counts.iter().any(|&count| count >= EVENT_CUTOFF) {
-                event_rows.push(std::array::from_fn(|column| {
-                    if column == 0 { branch as f64 } else { counts[column - 1] }
-                }));
+                event_rows.push(std::array::from_fn(
+                    |column| {
+                        if column == 0 { branch as f64 } else { counts[column - 1] }
+                    },
+                ));
             }
             event_units.push(counts.map(count_units));
             for (total, count) in

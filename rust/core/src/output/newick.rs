@@ -109,8 +109,7 @@ mod tests {
 
     #[test]
     fn rounding_keeps_significant_digits_at_any_size() {
-        let cases =
-            [(0.1 + 0.2, "0.3"), (0.0, "0"), (1.23456e-30, "1.23e-30"), (98765.0, "98800"), (0.9996, "1")];
+        let cases = [(0.1 + 0.2, "0.3"), (0.0, "0"), (1.23456e-30, "1.23e-30"), (98765.0, "98800"), (0.9996, "1")];
         for (value, expected) in cases {
             let mut text = Vec::new();
             push_rounded(&mut text, value, 3);

@@ -50,10 +50,9 @@ impl XmlWriter {
                 EventKind::Duplication => ("duplication", None),
                 EventKind::Transfer(_) => ("branchingOut", None),
                 EventKind::TransferLoss(_) => ("branchingOut", Some(event.branch)),
-                EventKind::SpeciationLoss(kept) => (
-                    "speciation",
-                    tree.children(event.branch).into_iter().flatten().find(|&child| child != kept),
-                ),
+                EventKind::SpeciationLoss(kept) => {
+                    ("speciation", tree.children(event.branch).into_iter().flatten().find(|&child| child != kept))
+                }
             };
             let gene = family.graph.gene(event.clade).filter(|_| event.kind == EventKind::Leaf);
             let name = gene.map_or(Cow::from("NULL"), |gene| xml_text(&family.genes[gene.index()]).into());
@@ -73,14 +72,7 @@ impl XmlWriter {
         text.extend_from_slice(b"</phylogeny>\n</recGeneTree>\n</recPhylo>\n");
     }
 
-    fn open_event(
-        &self,
-        lines: &mut Lines,
-        name: &str,
-        element: &str,
-        branch: BranchId,
-        was_transferred: bool,
-    ) {
+    fn open_event(&self, lines: &mut Lines, name: &str, element: &str, branch: BranchId, was_transferred: bool) {
         let species = &self.names[branch.index()];
         lines.open_clade(name);
         lines.open("eventsRec");

@@ -43,8 +43,7 @@ impl SimdLevel {
     pub fn from_environment() -> Result<Self, UnknownSimdLevel> {
         let asked = std::env::var(ENVIRONMENT_VARIABLE).unwrap_or_default();
         let levels = Self::available();
-        let chosen =
-            levels.iter().find(|level| asked.is_empty() || level.name().eq_ignore_ascii_case(&asked));
+        let chosen = levels.iter().find(|level| asked.is_empty() || level.name().eq_ignore_ascii_case(&asked));
         chosen.copied().ok_or_else(|| UnknownSimdLevel {
             asked,
             offered: levels.iter().map(|level| level.name()).collect::<Vec<_>>().join(", "),

@@ -31,8 +31,7 @@ impl Add for Wide {
 
     #[inline(always)]
     fn add(self, other: Self) -> Self {
-        let (large, small) =
-            if self.offset_exponent < other.offset_exponent { (other, self) } else { (self, other) };
+        let (large, small) = if self.offset_exponent < other.offset_exponent { (other, self) } else { (self, other) };
         if large.offset_exponent == 0 {
             return large;
         }
@@ -73,11 +72,7 @@ impl Number for Wide {
 
     #[inline(always)]
     fn shifted(self, bits: i64) -> Self {
-        if self.offset_exponent == 0 {
-            self
-        } else {
-            Self { offset_exponent: self.offset_exponent + bits, ..self }
-        }
+        if self.offset_exponent == 0 { self } else { Self { offset_exponent: self.offset_exponent + bits, ..self } }
     }
 
     #[inline(always)]

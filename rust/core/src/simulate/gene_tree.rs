@@ -62,8 +62,7 @@ impl GeneTree {
     pub fn unrooted(&self) -> Self {
         let mut nodes = self.nodes.clone();
         if let [first, second] = nodes[0].children[..] {
-            let (dissolved, kept) =
-                if nodes[first].gene.is_none() { (first, second) } else { (second, first) };
+            let (dissolved, kept) = if nodes[first].gene.is_none() { (first, second) } else { (second, first) };
             if nodes[dissolved].gene.is_none() {
                 nodes[kept].length += nodes[dissolved].length;
                 let mut children = std::mem::take(&mut nodes[dissolved].children);

@@ -61,8 +61,7 @@ impl<'a> Process<'a> {
             highways_by_donor[highway.donor.index()].push(highway);
         }
         let lengths: Vec<f64> = species.branches().filter_map(|branch| species.length(branch)).collect();
-        let mean_length =
-            if lengths.is_empty() { 1.0 } else { lengths.iter().sum::<f64>() / lengths.len() as f64 };
+        let mean_length = if lengths.is_empty() { 1.0 } else { lengths.iter().sum::<f64>() / lengths.len() as f64 };
         let ranks = species.speciation_ranks();
         Self { species, rates, missing, highways_by_donor, recipients, root_origination, mean_length, ranks }
     }

@@ -13,14 +13,12 @@ pub fn yule_tree(species_count: usize, seed: u64) -> String {
     let mut random = stream(seed, "species tree");
     let width = species_count.to_string().len();
     // Back from the present, k lineages last for a time of mean 1/k.
-    let waits: Vec<f64> =
-        (2..=species_count).rev().map(|k| random.sample::<f64, _>(Exp1) / k as f64).collect();
+    let waits: Vec<f64> = (2..=species_count).rev().map(|k| random.sample::<f64, _>(Exp1) / k as f64).collect();
     let height: f64 = waits.iter().sum();
     // Ages are whole ticks, so that the short decimals written are ultrametric and no two nodes tie.
     let ticks = 10f64.powi(width as i32 + 4);
 
-    let mut lineages: Vec<_> =
-        (1..=species_count).map(|number| (format!("Sp{number:0width$}"), 0.0)).collect();
+    let mut lineages: Vec<_> = (1..=species_count).map(|number| (format!("Sp{number:0width$}"), 0.0)).collect();
     let (mut time, mut age) = (0.0, 0.0);
     for wait in waits {
         time += wait;

@@ -69,9 +69,7 @@ impl SpeciesTree {
             if let Some(children) = self.children(branch) {
                 ranks[branch.index()] = rank;
                 rank += 1;
-                due.extend(
-                    children.map(|child| at(depth + self.length(child).unwrap_or(1.0).max(0.0), child)),
-                );
+                due.extend(children.map(|child| at(depth + self.length(child).unwrap_or(1.0).max(0.0), child)));
             }
         }
         ranks
@@ -81,9 +79,7 @@ impl SpeciesTree {
     pub fn with_ranks(&self, ranks: &[usize]) -> Self {
         let nodes = self.branches().map(|branch| super::SpeciesNode {
             name: self.name(branch).to_owned(),
-            length: self
-                .parent(branch)
-                .map(|parent| ranks[branch.index()] as f64 - ranks[parent.index()] as f64),
+            length: self.parent(branch).map(|parent| ranks[branch.index()] as f64 - ranks[parent.index()] as f64),
             children: self.children(branch),
         });
         Self::from_postorder(nodes.collect())

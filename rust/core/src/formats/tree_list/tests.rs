@@ -60,10 +60,7 @@ fn a_file_may_be_cut_anywhere_in_its_last_tree() {
         let last = format!("{lead}{}", if lead == "10\t" { &tree[5..] } else { tree });
         for end in 0..last.len() {
             let found = read(&format!("{start}{}", &last[..end])).unwrap();
-            assert!(
-                found == "a,b,c cut" || (found == "a,b,c" && !last[..end].contains('(')),
-                "{end}: {found}"
-            );
+            assert!(found == "a,b,c cut" || (found == "a,b,c" && !last[..end].contains('(')), "{end}: {found}");
         }
     }
 }
