@@ -30,7 +30,6 @@ _SCHEMES: dict[str, dict[str, Any]] = {
     "family": {"rates": "family"},
     "branch": {"rates": "branch", "rate_prior": 0},
 }
-_WITHOUT_TRANSFERS: dict[str, Any] = {"model": "DL", "transfers": "undated"}
 # The comparison sets these itself, or they choose among models by rules of their own.
 _NOT_TAKEN = ("model", "rates", "rate_prior", "gamma_categories", "gamma_shape", "highways", "infer_order")
 _FILES = ("models.tsv", "model_families.tsv")
@@ -50,7 +49,9 @@ class ModelComparison:
         self._family_count = len(analysis.working())
         models, schemes, counts, values = zip(*rows, strict=True)
         parameters, log_likelihoods = np.array(counts), np.array(values)
-        without = {scheme: value for model, scheme, _, value in rows if model == "DL"}
+        # With a fixed transfer rate, DL is no special case of DTL.
+        is_nested = "t" not in analysis.settings.fixed
+        without = {scheme: value for model, scheme, _, value in rows if model == "DL" and is_nested}
         gains = [
             value - without[scheme]
             if model == "DTL" and scheme in without and scheme in ("global", "gamma")
@@ -116,12 +117,14 @@ def compare_models(
         _choices(models, "--models", ("DL", "DTL")),
         _choices(schemes, "--schemes", tuple(_SCHEMES)),
     )
+    common = Settings(**options)
+    without_transfers: dict[str, Any] = {"model": "DL", "transfers": "undated", "fix": common.fixed | {"t": 0.0}}
     variants = {
-        (kind, scheme): Settings(**options | _SCHEMES[scheme] | (_WITHOUT_TRANSFERS if kind == "DL" else {}))
+        (kind, scheme): Settings(**options | _SCHEMES[scheme] | (without_transfers if kind == "DL" else {}))
         for kind in kinds
         for scheme in chosen
     }
-    analysis = Analysis(trees, species, Settings(**options), choose_progress(progress))
+    analysis = Analysis(trees, species, common, choose_progress(progress))
     analysis.report_input()
     # Likelihoods compare only if all are conditioned alike.
     if len({analysis.under(settings).start.min_species for settings in variants.values()}) > 1:
