@@ -60,7 +60,8 @@ class Reconciliation:
             {
                 "parameters": estimate.parameter_count,
                 "conditioned_on_species": model.min_species,
-                "rate_prior": estimate.prior,
+                # In the order of keys that a checkpoint gives, so that a resumed run reports the same.
+                "rate_prior": json.loads(json.dumps(estimate.prior, sort_keys=True)),
                 "gamma_shape": shape if model.gamma_categories > 1 else None,
             }
         )
@@ -146,7 +147,9 @@ class Reconciliation:
                 prior["held_out_log_likelihoods"]
             )
         elif prior:
-            parts["median rates"] = ", ".join(f"{name} {own['median']:.3g}" for name, own in prior.items())
+            parts["median rates"] = ", ".join(
+                f"{name} {prior[name]['median']:.3g}" for name in RATE_NAMES if name in prior
+            )
         if self.model["gamma_shape"]:
             parts["gamma shape"] = f"{self.model['gamma_shape']['value']:.3g}"
         if self.highways is not None:
