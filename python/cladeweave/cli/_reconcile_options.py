@@ -129,5 +129,7 @@ def api_arguments(options: dict[str, Any]) -> dict[str, Any]:
     """The API has one argument for both highway options."""
     arguments = dict(options)
     if (candidates := arguments.pop("highway_candidates")) is not None:
+        if arguments["highways"]:
+            raise click.UsageError("--highways searches all pairs, and --highway-candidates only some. Drop one")
         arguments["highways"] = candidates
     return arguments
