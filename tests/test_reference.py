@@ -124,6 +124,28 @@ def test_small_trees_are_as_frequent_as_they_are_likely(name):
     assert implausible_shapes(small_tree_probabilities(MODELS[name]), shapes) == {}
 
 
+@pytest.mark.parametrize(("name", "min_species"), [("plain", 2), ("plain", 3), ("extras", 3)])
+def test_filtered_trees_are_as_frequent_as_the_conditioned_likelihood_says(name, min_species):
+    model, rng = replace(MODELS[name], min_species=min_species), random.Random(1)
+    shapes = [shape_of(simulate_family(model, rng)) for _ in range(4000 // min_species)]
+
+    def misfits(of):
+        def score(tree):
+            clades, gene_species = family(tree, rooted=True)
+            is_kept = len(set(gene_species.values())) >= min_species
+            return of.log_likelihood(clades, gene_species) if is_kept else -math.inf
+
+        return implausible_shapes(shape_probabilities(model.species.leaves, 4, score), shapes)
+
+    assert misfits(model) == {}
+    assert misfits(replace(model, min_species=min_species - 1)) != {}
+
+
+def test_hand_worked_coverage():
+    # With l = 1 and nothing else, reaching both species takes three speciations and is the only way to be kept.
+    assert Model("(A,B);", l=1.0, min_species=2).log_likelihood(*family("(A_1,B_1);")) == pytest.approx(0)
+
+
 def test_duplication_weight_one_is_not_the_process():
     probabilities = small_tree_probabilities(replace(MODELS["plain"], duplication_weight=1))
     assert ("C", "C") in implausible_shapes(probabilities, [shape_of(each) for each in simulated("plain")])

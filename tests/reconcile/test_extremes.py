@@ -8,7 +8,7 @@ import pytest
 
 import cladeweave
 import reference as twin
-from reconcile.support.cases import FAMILY, FIVE, case_of, caterpillar, names, random_genes, random_tree
+from reconcile.support.cases import FAMILY, FIVE, case_of, caterpillar, names, random_genes, random_tree, variant
 from reconcile.support.results import by_key, family_texts, history_of_nhx, history_of_xml, outline
 
 STEP = 1e-4
@@ -141,3 +141,26 @@ def test_the_smallest_rates_allowed_give_the_right_likelihood(simd):
     )
     expected = twin.wide_log_likelihood(wide.model, wide.clades, wide.gene_species)
     assert wide.likelihood().value(rates) == pytest.approx(expected, rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("transfer_rate", "model"),
+    [(1e-20, {"transfers": "dated"}), (0, {"highways": [("S0", "S39", 1e-20), ("S39", "S1", 0.5)]})],
+    ids=["dated", "highways"],
+)
+def test_other_transfer_rules_are_right_over_a_wide_range(transfer_rate, model, simd, tmp_path):
+    species = caterpillar(names(40)).replace(")", ":1):1").replace("S0,", "S0:1,")
+    # One side fits the species tree without an event, and the other needs twenty of them.
+    genes = [f"S{number}_1" for number in range(40)]
+    tree = f"({caterpillar(genes)[:-1]},{caterpillar([f'S0_{k}' for k in range(2, 22)])[:-1]});"
+    rates = (1e-20, transfer_rate, 1e-20)
+    wide = variant(tree, rates, species, "given", **model)
+    expected = twin.wide_log_likelihood(wide.model, wide.clades, wide.gene_species)
+    assert expected < math.log(5e-324)
+    # Ordinary transfers reach most branches in one step, which can keep a clade's values within a double's range.
+    assert transfer_rate or uses_wide_numbers(wide.likelihood(), rates)
+    assert wide.likelihood().value(rates) == pytest.approx(expected, rel=1e-11)
+    result = wide.reconcile(tmp_path, samples=2)
+    assert result.branches["originations"].sum() == pytest.approx(1)
+    for history in written_histories(tmp_path, wide.clades.genes):
+        assert -math.inf < twin.history_log_probability(wide.model, history, wide.gene_species) <= expected + 1e-6

@@ -37,7 +37,7 @@ def test_samples_agree_with_the_exact_expectations_and_the_reported_shares(case,
     sums, squares, holders = Counter(), Counter(), Counter()
     for text, times in Counter(family_texts(tmp_path, FAMILY)[3]).items():
         history, clades = history_of_nhx(text), Counter(genes_below(twin.parse_newick(text)).values())
-        for key, count in (history.events(case.model.species) + history.transfers() + clades).items():
+        for key, count in (history.events(case.own_species) + history.transfers() + clades).items():
             sums[key] += times * count
             squares[key] += times * count**2
             holders[key] += times

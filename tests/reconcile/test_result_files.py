@@ -13,6 +13,7 @@ import reference as twin
 from reconcile.support.cases import FAMILY, FIVE, SAMPLE, case_of
 from reconcile.support.project import Project
 from reconcile.support.results import (
+    as_cell,
     by_key,
     family_texts,
     files_of,
@@ -132,7 +133,7 @@ def test_the_result_object_holds_what_the_files_hold(finished):
 def test_xml_nhx_and_newick_tell_the_same_history(case, tmp_path):
     case.reconcile(tmp_path, samples=3)
     newick, nhx, xml, samples = family_texts(tmp_path, FAMILY)
-    history, species = history_of_nhx(nhx), case.model.species
+    history, species = history_of_nhx(nhx), case.own_species
     assert outline(history_of_xml(xml)) == outline(history)
     assert species_parents_of_xml(xml) == species.parent | {species.root: None}
     trees = dendropy_trees(newick + nhx + "\n".join(samples))
@@ -194,11 +195,6 @@ HOSTILE = [
 
 def quoted(name):
     return "'" + name.replace("'", "''") + "'"
-
-
-def as_cell(name):
-    """A spreadsheet takes a leading apostrophe to mean text."""
-    return "'" * name.startswith(("=", "+", "-", "@")) + name
 
 
 @pytest.mark.parametrize("name", HOSTILE)

@@ -17,7 +17,7 @@ def _recipients(species, transfers):
 
 
 def simulate_family(model, rng):
-    """The recorded history of a family that leaves a gene. `rng` is a random.Random; genes are SPECIES_k."""
+    """The recorded history of a family that reaches `min_species`. `rng` is a random.Random; genes are SPECIES_k."""
     assert not model.prune, "pruning depends on the outcome, so it is no process"
     assert model.origination != "lca", "this origination depends on the outcome, so it is no process"
     species = model.species
@@ -56,5 +56,7 @@ def simulate_family(model, rng):
 
     weights = model.origination_weights(species, None).tolist()
     while True:
-        if history := evolve(rng.choices(species.branches, weights)[0]):
+        gene_counts.clear()
+        history = evolve(rng.choices(species.branches, weights)[0])
+        if len(gene_counts) >= model.min_species:
             return history

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from reference.coverage import coverage_probability
 from reference.gamma import gamma_category_means
 from reference.process import Process, log
 from reference.species import Species
@@ -27,6 +28,7 @@ class Model:
     prune: bool = False
     gamma_shape: float = 1.0
     gamma_categories: int = 1
+    min_species: int = 1  # each gamma category is conditioned on reaching this many
 
     def __post_init__(self):
         if not isinstance(self.species, Species):
@@ -47,16 +49,20 @@ class Model:
     def categories(self, covered):
         """For a family found in the species `covered`: each gamma category's process and start vector.
 
-        The start vector is the origination probability, times the category's share, over that of survival.
+        The start vector is the origination probability, times the category's share, over that of being kept.
         """
         kept = frozenset(covered if self.prune else self.species.leaves)
         if kept not in self._processes:
             species = self.species.pruned(kept)
             speeds = gamma_category_means(self.gamma_shape, self.gamma_categories)
-            self._processes[kept] = [self._process(species, speed) for speed in speeds]
+            processes = [self._process(species, speed) for speed in speeds]
+            self._processes[kept] = [(each, self._chance_of_being_kept(each)) for each in processes]
         processes = self._processes[kept]
-        origin = self.origination_weights(processes[0].species, covered)
-        return [(each, origin / (origin @ (1 - each.extinction)) / len(processes)) for each in processes]
+        origin = self.origination_weights(processes[0][0].species, covered)
+        return [(each, origin / (origin @ chance) / len(processes)) for each, chance in processes]
+
+    def _chance_of_being_kept(self, process):
+        return 1 - process.extinction if self.min_species == 1 else coverage_probability(process, self.min_species)
 
     def origination_weights(self, species, covered):
         weights = self.origination

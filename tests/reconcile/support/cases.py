@@ -36,18 +36,24 @@ class Case:
 
     @cached_property
     def clades(self):
-        return twin.clades_of_trees(self.trees, rooted=self.is_rooted)
+        return twin.clades_of_trees(self.trees, rooted=self.is_rooted, mad=self.options.get("gene_roots") == "mad")
 
     @cached_property
     def gene_species(self):
         return twin.species_by_prefix(self.clades.genes)
+
+    @property
+    def own_species(self):
+        """The species tree that the family sees."""
+        species = self.model.species
+        return species.pruned(set(self.gene_species.values())) if self.model.prune else species
 
     @cached_property
     def expected(self):
         return twin.posterior(self.model, self.clades, self.gene_species)
 
     def branch_rates(self, branches):
-        return np.array([[on_branch(getattr(self.model, key), e) for key in "dtl"] for e in branches])
+        return np.array([[on_branch(getattr(self.model, key), e) for key in "dtl"] for e in branches], float)
 
     def rates(self, branches):
         rows = self.branch_rates(branches)
@@ -105,6 +111,17 @@ def case_of(species, trees, rates=(0.2, 0.15, 0.3), model=None, **options):
     return Case(species, trees, twin.Model(species, *rates, **(model or {})), options)
 
 
+def options_of(**model):
+    """The twin's keywords as options of cladeweave."""
+    renamed = {"missing": "fraction_missing", "prune": "prune_species_tree"}
+    return {renamed.get(name, name): value for name, value in model.items()}
+
+
+def variant(trees=None, rates=(0.2, 0.15, 0.3), species=None, gene_roots="uniform", **model):
+    """A case from the twin's keywords alone, by default of SAMPLE on the dated tree."""
+    return case_of(species or DATED, trees or SAMPLE, rates, model, gene_roots=gene_roots, **options_of(**model))
+
+
 def _around_lane_width(count):
     genes = random_genes(names(count), count + 2, seed=count)
     return case_of(random_tree(names(count), seed=count), random_tree(genes, seed=count + 1))
@@ -127,6 +144,14 @@ ROOTED_SAMPLE = [
     "((A_1:1,(B_1:1,C_1:2):7):1,(A_2:1,D_1:1):1);",
     "((((A_1:1,A_2:1):1,B_1:2):1,C_1:1):3,D_1:2);",
 ]
+# N1 is the root, N2 is above C, N3 above A and B, and N4 above D and E. In time they come as N1, N2, N4, N3.
+DATED = "(((A:1,B:1):2,C:3):1,(D:2,E:2):2);"
+_DATED_NINE = "((((S0:1,S1:1):4,S2:5):2,((S3:2,S4:2):1,S5:3):4):1,((S6:4,S7:4):2,S8:6):2);"
+_NINE_GENES = random_tree(random_genes(names(9), 8, seed=4), seed=5)
+_WITHOUT_B_AND_E = ["((A_1,D_1),(C_1,A_2),D_2);", "((A_1,A_2),(C_1,D_1),D_2);"]
+_WEIGHTS = {"N1": 3.0, "N3": 0.5, "N4": 1.0, "C": 0.25}
+_HIGHWAYS = [("A", "D", 0.3), ("N4", "C", 0.1), ("C", "A", 0.2)]
+_GAMMA = {"gamma_categories": 3, "gamma_shape": 1.5}
 _MISSING = {"A": 0.3, "C": 0.9, "E": 0.05}
 _NINE = random_tree(names(9), seed=3)
 
@@ -155,8 +180,55 @@ CASES = {
     "very high rates": case_of(FIVE, SAMPLE, (30, 20, 80)),
     "very high gains": case_of(FIVE, SAMPLE, (100, 100, 0.5)),
     "very low rates": case_of(FIVE, SAMPLE, (1e-10, 1e-10, 1e-10)),
-    "rates by branch": case_of(
-        _NINE, random_tree(random_genes(names(9), 8, seed=4), seed=5), _rates_by_branch(_NINE, seed=6)
+    "rates by branch": case_of(_NINE, _NINE_GENES, _rates_by_branch(_NINE, seed=6)),
+    "duplication weight 1": variant(duplication_weight=1),
+    "mad roots": variant(gene_roots="mad"),
+    "origination at the root": variant("((A_1,B_1),A_2);", origination="root"),
+    "origination at the root, very high losses": variant(rates=(0.2, 0.15, 60), origination="root"),
+    "origination at the lca": variant("((A_1,C_1),(B_1,A_2));", origination="lca"),
+    "origination at the lca, very high losses": variant(rates=(0.2, 0.15, 60), origination="lca"),
+    "origination weights": variant(origination=_WEIGHTS),
+    "origination weights, very high losses": variant(rates=(0.2, 0.15, 60), origination={"N1": 1.0, "N2": 0.01}),
+    "dated": variant(transfers="dated"),
+    "dated, very high rates": variant(rates=(3, 20, 30), transfers="dated"),
+    "any recipient": variant(transfers="any"),
+    "any recipient, two species": variant("((A_1,B_1),(A_2,B_2),B_3);", species="(A,B);", transfers="any"),
+    "highways": variant(highways=_HIGHWAYS),
+    "highways alone": variant(rates=(0.2, 0, 0.3), highways=_HIGHWAYS),
+    "two highways from one donor": variant(highways=[("A", "C", 0.4), ("A", "N4", 0.2)]),
+    "a two-way highway": variant(rates=(0.2, 0.05, 2), highways=[("A", "C", 3.0), ("C", "A", 2.0)]),
+    "highways into the past": variant(transfers="dated", highways=[("A", "N4", 0.3), ("B", "N1", 0.2)]),
+    "pruned": variant(_WITHOUT_B_AND_E, prune=True),
+    "pruned to one species": variant("((C_1,C_2),C_3);", prune=True),
+    "pruned below the root": variant("((A_1,C_1),A_2);", prune=True, origination="root"),
+    "pruned and dated": variant(_WITHOUT_B_AND_E, prune=True, transfers="dated"),
+    "pruned with highways": variant(_WITHOUT_B_AND_E, prune=True, highways=_HIGHWAYS),
+    "pruned with missing genes": variant(_WITHOUT_B_AND_E, prune=True, missing=_MISSING),
+    "gamma": variant(**_GAMMA),
+    "gamma of a small shape": variant(gamma_categories=4, gamma_shape=0.2),
+    "at least 2 species": variant(min_species=2),
+    "at least 3 species, missing genes": variant(min_species=3, missing=_MISSING, origination="root"),
+    "at least 3 species, gamma": variant(min_species=3, **_GAMMA),
+    "at least 4 species, dated": variant(min_species=4, transfers="dated"),
+    "all at once": variant(
+        gene_roots="mad",
+        transfers="dated",
+        highways=_HIGHWAYS,
+        origination=_WEIGHTS,
+        missing=_MISSING,
+        min_species=3,
+        **_GAMMA,
     ),
-    "duplication weight 1": case_of(FIVE, SAMPLE, model={"duplication_weight": 1}, duplication_weight=1),
+    "all at once, pruned": variant(
+        _WITHOUT_B_AND_E, transfers="any", highways=_HIGHWAYS, origination=_WEIGHTS, prune=True, **_GAMMA
+    ),
+    "rates by branch, dated and pruned": variant(
+        _NINE_GENES,
+        _rates_by_branch(_DATED_NINE, seed=7),
+        _DATED_NINE,
+        transfers="dated",
+        prune=True,
+        origination="lca",
+        duplication_weight=1,
+    ),
 }

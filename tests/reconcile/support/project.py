@@ -30,6 +30,10 @@ def run_command(*arguments, **keywords):
     return run_python("-m", "cladeweave", *arguments, **keywords)
 
 
+def as_words(options):
+    return [f"--{name.replace('_', '-')}" + f"={value}" * (value is not True) for name, value in options.items()]
+
+
 @dataclass
 class Project:
     folder: Path

@@ -35,6 +35,11 @@ def read_tsv(path):
         return list(csv.DictReader(stream, delimiter="\t", strict=True))
 
 
+def as_cell(name):
+    """A spreadsheet takes a leading apostrophe to mean text."""
+    return "'" * name.startswith(("=", "+", "-", "@")) + name
+
+
 def by_key(table, column, *keys):
     """A column of a table as a dictionary. With several key columns the keys are tuples."""
     labels = table[keys[0]] if len(keys) == 1 else zip(*(table[key] for key in keys), strict=True)

@@ -2,13 +2,15 @@
 
     python signalled.py SIGNAL STAGE MOMENT ARGUMENTS...
 
-STAGE is a method of `Analysis`. The signal comes just before the MOMENT-th time, counted from that method's
-first call, that Python opens, renames or removes a file. Worker threads are then wherever they happen to be.
+STAGE is a method of `Analysis`, or MODULE.FUNCTION of the fit. The signal comes just before the MOMENT-th time,
+counted from its first call, that Python opens, renames or removes a file. Worker threads are then wherever they
+happen to be.
 """
 
 import os
 import signal
 import sys
+from importlib import import_module
 
 from cladeweave import cli
 from cladeweave._reconcile.analysis import Analysis
@@ -18,7 +20,9 @@ from cladeweave._reconcile.checkpoint import Checkpoint
 def main():
     signal_name, stage, moment = sys.argv[1:4]
     del sys.argv[1:4]
-    out, method, count = sys.argv[sys.argv.index("-o") + 1], getattr(Analysis, stage), None
+    module, _, name = stage.rpartition(".")
+    owner = import_module(f"cladeweave._reconcile.fit.{module}") if module else Analysis
+    out, method, count = sys.argv[sys.argv.index("-o") + 1], getattr(owner, name), None
 
     def start_counting(*arguments, **keywords):
         nonlocal count
@@ -35,7 +39,7 @@ def main():
     # A process that was started in the background inherits an ignored SIGINT.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     Checkpoint.is_due = lambda _: True
-    setattr(Analysis, stage, start_counting)
+    setattr(owner, name, start_counting)
     sys.addaudithook(watch)
     cli.main()
 
