@@ -97,9 +97,9 @@ def statuses(result, wanted):
     return {pair for pair, status in found.items() if status == wanted}
 
 
-def test_the_search_finds_the_highways_and_its_table_can_be_passed_back(tmp_path):
+def test_the_search_finds_the_highways():
     data = highway_data()
-    result = data.fit(highways=True, out=tmp_path)
+    result = data.fit(highways=True)
     assert statuses(result, "accepted") == set(HIGHWAYS)
     assert result.model["parameters"] == 5
     rates, errors = (by_key(result.highways, column, "donor", "recipient") for column in ("rate", "rate_se"))
@@ -108,9 +108,14 @@ def test_the_search_finds_the_highways_and_its_table_can_be_passed_back(tmp_path
     assert errors_off(result) < 3
     assert_at_a_maximum(data, result, twin_of(result), [scaling("highways")])
 
-    again = data.fit(highways=tmp_path / "highways.tsv")
+
+def test_the_table_of_a_search_gives_the_same_model_when_passed_back(tmp_path):
+    result = highway_data().fit(highways=True, out=tmp_path)
+    again = highway_data().fit(highways=tmp_path / "highways.tsv")
     assert statuses(again, "given") == set(HIGHWAYS)
-    assert statuses(again, "rejected") == statuses(result, "rejected") != set()
+    # The rejected pairs are the best of all by chance, so a second test among so few would pass them too easily.
+    assert statuses(result, "rejected")
+    assert statuses(again, "accepted") == set()
     assert again.log_likelihood == pytest.approx(result.log_likelihood, abs=1e-4)
 
 
