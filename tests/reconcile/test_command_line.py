@@ -122,7 +122,7 @@ def test_a_terminal_gets_a_bar(project):
                 shown += chunk
     os.close(ours)
     assert process.returncode == 0
-    assert all(part in shown for part in (b"\x1b[", b"99%", b"left", b"Reconciled 24 of 24"))
+    assert all(part in shown for part in (b"\x1b[", b"100%", b"left", b"Reconciled 24 of 24"))
     assert b"Reconciling ..." not in shown
 
 
