@@ -92,6 +92,18 @@ impl CladeGraph {
         graph
     }
 
+    /// Only the splits whose entry in `weights` is `least` or more, and each clade's heaviest. Probabilities stay
+    /// as they are, so the likelihood of the result is a lower bound.
+    pub fn thinned(&self, weights: &[f64], least: f64) -> Self {
+        let clade = |clade| {
+            let weights = &weights[self.split_range(clade)];
+            let least = least.min(weights.iter().copied().fold(0.0, f64::max));
+            let kept = self.splits(clade).iter().zip(weights).filter(|(_, weight)| **weight >= least);
+            Clade { splits: kept.map(|(&split, _)| split).collect(), length: None }
+        };
+        Self::new(self.gene_count, &self.clades().map(clade).collect::<Vec<_>>(), self.root(), self.rooting)
+    }
+
     pub fn gene_count(&self) -> usize {
         self.gene_count
     }

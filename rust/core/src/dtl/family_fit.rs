@@ -1,18 +1,24 @@
 //! Rates for one family by itself.
 
 use std::array::from_fn;
+use std::sync::Arc;
 
 use super::engine::Engine;
 use super::error::DtlError;
 use super::fit::{Evaluation, Fit, fit_rates};
 use super::process::Rates;
 use super::schedule::ScheduledFamily;
-use super::scheme::Models;
+use super::scheme::{FamilyModel, Models};
+use crate::family::Family;
 use crate::parallel::Cancel;
 
 /// One family's likelihood can have two summits: one explains its tree by duplications and losses, the other by
 /// transfers. So the search starts once near each.
 const RIVAL_STARTS: [Rates; 2] = [[0.3, 0.01, 0.3], [0.01, 0.3, 0.05]];
+
+/// With more splits than this for each gene, the early steps run on a sketch of the clade graph. One tree has five.
+const SPLITS_FOR_A_SKETCH: usize = 8;
+const LEAST_SKETCHED_POSTERIOR: f64 = 1e-4;
 
 #[derive(Clone, Copy, Debug)]
 pub struct FamilyFitOptions {
@@ -39,7 +45,7 @@ impl Engine {
         let rivals = RIVAL_STARTS.map(|rival| from_fn(|i| if free[i] { rival[i] } else { start[i] }));
         let starts = if free[0] && free[1] && !is_warm { &rivals[..] } else { &[start] };
         let process = models.process_of(&scheduled.family);
-        fit_rates(starts, free, |rates| {
+        let objective = |scheduled: &ScheduledFamily, rates| {
             let model = models.of_family(&scheduled.family, &process, Some(rates));
             let own = self.evaluate(&model, scheduled, true, cancel)?;
             let mut evaluation = Evaluation {
@@ -55,6 +61,28 @@ impl Engine {
                 evaluation.events[i] += prior_precisions[i];
             }
             Ok(evaluation)
-        })
+        };
+        let is_uncertain = scheduled.family.graph.split_count() > SPLITS_FOR_A_SKETCH * scheduled.family.genes.len();
+        let at_start = || models.of_family(&scheduled.family, &process, Some(start));
+        let sketch = (is_uncertain && !is_warm).then(|| self.sketch(&at_start(), scheduled, cancel)).transpose()?;
+        let sketch = sketch.as_ref().unwrap_or(scheduled);
+        fit_rates(starts, free, |rates| objective(sketch, rates), |rates| objective(scheduled, rates))
+    }
+
+    /// The family with only the splits that matter most under `model`.
+    fn sketch(
+        &self,
+        model: &FamilyModel,
+        scheduled: &ScheduledFamily,
+        cancel: &Cancel,
+    ) -> Result<ScheduledFamily, DtlError> {
+        let Family { name, genes, species, graph } = &*scheduled.family;
+        let graph = graph.thinned(&self.posteriors(model, scheduled, cancel)?.splits, LEAST_SKETCHED_POSTERIOR);
+        Ok(ScheduledFamily::new(Arc::new(Family {
+            name: name.clone(),
+            genes: genes.clone(),
+            species: species.clone(),
+            graph,
+        })))
     }
 }

@@ -15,7 +15,7 @@ const MOST_STEPS: usize = 300;
 /// The search ends when a step promises less log-likelihood than this.
 const TOLERANCE: f64 = 1e-7;
 /// Enough to tell which of several starts leads highest.
-const ROUGH_TOLERANCE: f64 = 0.01;
+const ROUGH_TOLERANCE: f64 = 1e-3;
 /// One step changes the square root of a rate by no more than these factors.
 const STEP_LIMITS: [f64; 2] = [1.0 / 30.0, 4.0];
 /// After a rate changes by a larger factor, what was learnt about the curvature no longer holds.
@@ -45,23 +45,25 @@ pub struct Fit {
     pub converged: bool,
 }
 
-/// Climbs from each of `starts` in the `free` rates, and keeps the highest summit.
+/// Climbs `sketch`, a cheap likeness of `objective`, from each of `starts` in the `free` rates. Then climbs
+/// `objective` itself from the highest summit.
 pub fn fit_rates<E>(
     starts: &[Rates],
     free: [bool; 3],
+    sketch: impl FnMut(Rates) -> Result<Evaluation, E>,
     objective: impl FnMut(Rates) -> Result<Evaluation, E>,
 ) -> Result<Fit, E> {
-    let mut search = Search { free, objective };
-    let mut best: Option<Climber> = None;
+    let (mut scout, mut search) = (Search { free, objective: sketch }, Search { free, objective });
+    let mut summits = Vec::new();
     for &start in starts {
-        let point = search.at(start)?;
-        let mut climber = Climber { curvature: search.poisson_curvature(&point), point, steps: 0 };
-        search.climb(&mut climber, ROUGH_TOLERANCE)?;
-        if best.as_ref().is_none_or(|best| climber.point.value() > best.point.value()) {
-            best = Some(climber);
-        }
+        let point = scout.at(start)?;
+        let mut climber = Climber { curvature: scout.poisson_curvature(&point), point, steps: 0 };
+        scout.climb(&mut climber, ROUGH_TOLERANCE)?;
+        summits.push(climber);
     }
-    let mut climber = best.expect("a fit has a start");
+    let mut climber =
+        summits.into_iter().max_by(|a, b| a.point.value().total_cmp(&b.point.value())).expect("a fit has a start");
+    climber.point = search.at(climber.point.rates)?;
     search.climb(&mut climber, TOLERANCE)?;
     while climber.steps < MOST_STEPS
         && let Some(point) = search.settle_faint_rates(&climber.point)?
@@ -288,7 +290,7 @@ mod tests {
             let gradient = from_fn(|i| counts[i] - 50.0 * rates[i]);
             Ok::<_, ()>(Evaluation { objective: terms.iter().sum(), gradient, events: counts })
         };
-        fit_rates(&[start], free, objective).unwrap()
+        fit_rates(&[start], free, objective, objective).unwrap()
     }
 
     #[test]
@@ -320,7 +322,7 @@ mod tests {
                 events: [events, 0.0, 0.0],
             })
         };
-        let fit = fit_rates(&[[RATE_BOUNDS[0], 0.0, 0.0]], [true, false, false], objective).unwrap();
+        let fit = fit_rates(&[[RATE_BOUNDS[0], 0.0, 0.0]], [true, false, false], objective, objective).unwrap();
         assert!((fit.rates[0] - 0.015).abs() < 1e-4, "{fit:?}");
     }
 }
