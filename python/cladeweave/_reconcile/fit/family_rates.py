@@ -19,6 +19,8 @@ _LEAST_GAIN = 0.01
 _VARIANCE_BOUNDS = (1e-3, 25.0)
 _CENTRE_BOUNDS = (1e-8, 10.0)
 _USUAL_ROUNDS = 6
+# Where a posterior is summed, in standard errors from its mode.
+_GRID = np.linspace(-10.0, 7.0, 35)
 
 
 def fit_family_rates(fitter: Fitter, estimate: Estimate) -> Estimate:
@@ -62,18 +64,17 @@ def _describe(fitter: Fitter, centres: Floats, variances: Floats) -> dict[str, d
 def _better_distribution(
     fitter: Fitter, estimate: Estimate, centres: Floats, variances: Floats
 ) -> tuple[Floats, Floats, float]:
-    """A step toward the log-normal distribution of highest marginal likelihood, by Laplace's approximation.
+    """A step toward the log-normal distribution of highest marginal likelihood.
     Returns its centres and variances, and the length of the step in standard errors."""
     rates = np.array([fit.rates for fit in estimate.by_family.values()])
     errors = np.array([fit.standard_errors for fit in estimate.by_family.values()])
     rates = np.where(fitter.settings.free, rates, centres)
-    uncertainty = np.fmin((errors / rates) ** 2, variances)
+    offsets, uncertainty = _posterior_moments(np.fmin((errors / rates) ** 2, variances), variances)
     # The share of each family's estimate that its own data account for.
-    informed = 1 - uncertainty / variances
+    informed = np.maximum(1 - uncertainty / variances, 0.0)
     information = informed.sum(axis=0) + 1e-9
-    distances = np.log(rates / centres)
-    # The posterior of a Poisson rate's log leans to the left, so its mean is below its mode.
-    shift = np.clip((distances - uncertainty * informed / 2).sum(axis=0) / information, -1, 1)
+    distances = np.log(rates / centres) + offsets
+    shift = np.clip(distances.sum(axis=0) / information, -1, 1)
     new_centres, new_variances = np.clip(centres * np.exp(shift), *_CENTRE_BOUNDS), variances
     if fitter.settings.rate_prior == "auto":
         spread = np.clip((distances**2).sum(axis=0) / information, variances / 10, variances * 4)
@@ -81,3 +82,17 @@ def _better_distribution(
     centre_steps = np.log(new_centres / centres) * np.sqrt(information / variances)
     variance_steps = np.log(new_variances / variances) * np.sqrt((informed**2).sum(axis=0) / 2)
     return new_centres, new_variances, float(np.abs([centre_steps, variance_steps]).max())
+
+
+def _posterior_moments(at_mode: Floats, prior_variances: Floats) -> tuple[Floats, Floats]:
+    """Each log rate's posterior mean, less its mode, and its variance, from its squared standard error at the mode.
+
+    The likelihood is taken to be a Poisson count's with that curvature. A normal one, as in Laplace's approximation,
+    would overstate the spread among families that expect less than one event.
+    """
+    events = 1 / at_mode - 1 / prior_variances
+    offsets = _GRID[:, None, None] * np.sqrt(at_mode)
+    weights = np.exp(events * (offsets - np.expm1(offsets)) - offsets**2 / (2 * prior_variances))
+    weights /= weights.sum(axis=0)
+    means = (weights * offsets).sum(axis=0)
+    return means, (weights * (offsets - means) ** 2).sum(axis=0)
