@@ -10,7 +10,7 @@ from cladeweave._reconcile.fit.estimate import Estimate
 from cladeweave._reconcile.fit.fitter import ROUGH, Fitter
 
 # From strong to weak, so that each fit starts near its end.
-STRENGTHS = (1000.0, 200.0, 40.0, 10.0, 3.0, 1.0, 0.3)
+STRENGTHS = (1000.0, 200.0, 40.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03)
 FOLDS = 3
 _STRENGTH_FOR_FEW_FAMILIES = 10.0
 # A fit that only has to predict other families can be this rough.
