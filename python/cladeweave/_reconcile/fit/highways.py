@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from cladeweave import _core
 from cladeweave._reconcile.fit.estimate import Estimate, HighwayTest
 from cladeweave._reconcile.fit.fitter import ROUGH, Fitter, in_units
 from cladeweave._reconcile.model import Floats
@@ -18,6 +17,8 @@ SIGNIFICANCE = 0.05
 _PATIENCE, _SHORT_LIST = 3, 50
 # Slopes are measured in ordinary transfers, so the screening needs some.
 _LEAST_SCREENING_RATE = 1e-4
+# The strengths at which a pair is screened, in multiples of its ordinary transfers.
+_MULTIPLES = (0.3, 1.0, 3.0, 9.0, 27.0, 81.0, 243.0, 729.0)
 _START_BOUNDS = (1e-3, 1.0)
 PASSES_TO_SEARCH = 100
 
@@ -75,7 +76,7 @@ def _candidates(fitter: Fitter, estimate: Estimate) -> tuple[NDArray[np.bool_], 
 def _best_candidates(
     fitter: Fitter, estimate: Estimate, is_candidate: NDArray[np.bool_], most: int
 ) -> list[list[float]]:
-    """Donor, recipient and a starting rate, by the Poisson deviance of their transfers."""
+    """Donor, recipient and a starting rate, by the log-likelihood that a highway promises."""
     floor = np.array([0.0, _LEAST_SCREENING_RATE, 0.0])
     by_family = {
         name: fit._replace(rates=np.maximum(fit.rates, floor).tolist()) for name, fit in estimate.by_family.items()
@@ -85,24 +86,26 @@ def _best_candidates(
         model=replace(estimate.model, rates=np.maximum(estimate.model.rates, floor)),
         by_family=by_family,
     )
-    totals = np.zeros((2, *is_candidate.shape), np.int64)
+    donors, recipients = np.nonzero(is_candidate)
+    gains = np.zeros((len(_MULTIPLES), len(donors)), np.int64)
 
     def add(_name: str, seen: Floats, predicted: Floats) -> None:
-        totals[0] += in_units(np.where(is_candidate, seen, 0.0))
-        totals[1] += in_units(predicted)
+        # A doubtful transfer gains almost in proportion to the rate, and a sure one only by its logarithm. Pooling
+        # the families' counts would hide highways between close relatives, whose transfers are all doubtful.
+        doubtful, sure = np.modf(np.maximum(seen[is_candidate], 0.0))
+        usual = predicted[is_candidate]
+        for total, multiple in zip(gains, _MULTIPLES, strict=True):
+            total += in_units(np.log1p(multiple * doubtful) + math.log1p(multiple) * sure - multiple * usual)
 
     def finish() -> list[list[float]]:
-        donors, recipients = np.nonzero(is_candidate)
-        seen, predicted = np.maximum(totals[:, donors, recipients] / _core.UNITS_PER_COUNT, 1e-12)
-        deviance = np.sign(seen - predicted) * (seen * np.log(seen / predicted) - seen + predicted)
         rates = screened.family_rates(list(by_family))
         transfer = (
             np.median(rates[:, 1])
             if rates is not None
             else np.resize(screened.model.rates[:, 1], len(is_candidate))[donors]
         )
-        starts = np.clip(transfer / len(is_candidate) * (seen / predicted - 1), *_START_BOUNDS)
-        best = np.argsort(-deviance, kind="stable")[:most]
+        starts = np.clip(transfer / len(is_candidate) * np.take(_MULTIPLES, gains.argmax(axis=0)), *_START_BOUNDS)
+        best = np.argsort(-gains.max(axis=0), kind="stable")[:most]
         return [[float(donors[place]), float(recipients[place]), float(starts[place])] for place in best]
 
     return fitter.screen("highways", screened, add, finish, most) if is_candidate.any() else []
