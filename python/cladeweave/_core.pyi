@@ -56,6 +56,7 @@ class Family:
 # Reading
 
 EXACT_POLYTOMY_DEGREE: int
+MOST_SPECIES: int
 
 _Source = tuple[str, Path | bytes]  # what messages call it, and a file or its content
 _ProblemFields = tuple[str, str | None, str | None, int | None]  # cause, fix, file, line
@@ -65,9 +66,9 @@ class Unreadable(Exception):
 
 class GeneMap:
     @staticmethod
-    def read(source: _Source, species: SpeciesTree) -> GeneMap: ...
+    def read(source: _Source, species: SpeciesTree | None) -> GeneMap: ...
     @staticmethod
-    def from_pairs(label: str, pairs: list[tuple[str, str]], species: SpeciesTree) -> GeneMap: ...
+    def from_pairs(label: str, pairs: list[tuple[str, str]], species: SpeciesTree | None) -> GeneMap: ...
     @property
     def checksum(self) -> str: ...
 
@@ -76,6 +77,8 @@ class FamilyReport:
     problems: list[_ProblemFields]
     genes: int | None
     species: int | None
+    species_names: list[str]
+    """With no species tree, what the family's species ids stand for."""
     trees: int | None
     notes: list[str]
     checksum: str
@@ -86,15 +89,25 @@ def read_text(source: _Source) -> tuple[str, str]:
     """The decompressed and decoded text, and the checksum."""
 
 def read_species_tree(source: _Source) -> tuple[SpeciesTree, str]: ...
+def read_species_trees(source: _Source) -> tuple[list[SpeciesTree], str]: ...
+def read_loose_tree(source: _Source) -> tuple[SpeciesTree, list[int], str]:
+    """The tree made binary, the branches that this added, and the checksum."""
+
+def balanced_tree(species: list[str]) -> SpeciesTree: ...
+def with_leaves(family: Family, leaves: list[int]) -> Family:
+    """A copy in which species `i` is `leaves[i]`."""
+
 def read_families(
     families: list[tuple[str, list[tuple[_Source, int | float]], GeneMap | _Source | bool, list[_Source]]],
-    species: SpeciesTree | None,
+    naming: tuple[SpeciesTree, bool] | str | None,
     options: ReadOptions,
     threads: int,
     done: Callable[[int, FamilyReport], None],
 ) -> None:
     """A family is a name, chains with their burn-ins, a mapping (True: by gene name; False: none),
     and lists of log-likelihoods (none, one for all chains, or one for each).
+
+    `naming` is a tree with whether it may guide large polytomies, or a separator, or None to check only the trees.
     """
 
 # Simulation

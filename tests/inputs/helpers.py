@@ -21,10 +21,12 @@ INPUTS = [
     "highways",
     "origination_weights",
 ]
+INFERENCE_INPUTS = ["loose_species", "separator", "outgroup", "constraint", "rivals"]
 
 
 def load(trees, species=SPECIES, *, strict=False, threads=1, **settings):
     inputs = {key: settings.pop(key, None) for key in INPUTS}
+    inputs |= {key: settings.pop(key) for key in INFERENCE_INPUTS if key in settings}
     options = ReadOptions(**settings)
     return load_dataset(trees, species, **inputs, options=options, strict=strict, threads=threads, progress=Progress())
 

@@ -8,7 +8,9 @@ from cladeweave._inputs.mappings import MappingInput
 from cladeweave._inputs.missing import MissingInput
 from cladeweave._inputs.options import ReadOptions
 from cladeweave._inputs.rate_groups import RateGroupsInput
-from cladeweave._inputs.species import SpeciesInput, load_species
+from cladeweave._inputs.restrictions import OutgroupInput
+from cladeweave._inputs.rivals import RivalsInput
+from cladeweave._inputs.species import SpeciesForm, SpeciesInput, load_species
 
 __all__ = [
     "Dataset",
@@ -17,8 +19,11 @@ __all__ = [
     "LikelihoodsInput",
     "MappingInput",
     "MissingInput",
+    "OutgroupInput",
     "RateGroupsInput",
     "ReadOptions",
+    "RivalsInput",
+    "SpeciesForm",
     "SpeciesInput",
     "TreesInput",
     "load_dataset",

@@ -24,6 +24,7 @@ _SEPARATORS = ["\t", ";", ",", " "]
 _DONOR_TITLES = ("donor", "from", "source")
 _RECIPIENT_TITLES = ("recipient", "to", "target", "destination")
 _NO_RATE = ("", "na", "none", "-")
+_TURNED_DOWN = ("rejected", "forbidden")
 _MOST_PAIRS = 5_000_000
 
 
@@ -39,6 +40,12 @@ class _Header(NamedTuple):
     columns: list[int]
     """Of the donor, the recipient and any rate."""
     width: int
+    status: int | None
+    """The column in which the table of an earlier run says what became of each pair."""
+
+    def is_turned_down(self, row: str) -> bool:
+        cells = split_fields(row, self.separator)
+        return self.status is not None and self.status < len(cells) and cells[self.status].lower() in _TURNED_DOWN
 
     def fields(self, row: str, nodes: NodeNames) -> list[str]:
         # Without further columns, a row may add a rate or have spaces in its names.
@@ -87,6 +94,8 @@ def _from_file(file: object, source: NodeInput) -> Iterator[_Entry]:
     if not rows:
         source.refuse("the file lists no highway", "Write 'donor,recipient' on each line.")
     for line, row in rows:
+        if header is not None and header.is_turned_down(row):
+            continue
         fields = (_fields if header is None else header.fields)(row, source.nodes)
         if len(fields) in (2, 3):
             yield _Entry(line, *fields)
@@ -107,7 +116,8 @@ def _header(row: str, nodes: NodeNames) -> _Header | None:
             continue
         if nodes.find(titles[donor]) is None or nodes.find(titles[recipient]) is None:
             rate = next((column for column, title in enumerate(words) if "rate" in title), None)
-            return _Header(separator, [donor, recipient] + ([] if rate is None else [rate]), len(titles))
+            status = words.index(["status"]) if ["status"] in words else None
+            return _Header(separator, [donor, recipient] + ([] if rate is None else [rate]), len(titles), status)
     return None
 
 

@@ -31,20 +31,26 @@ def choose_mappings(
     families: list[FamilySpec],
     species: _core.SpeciesTree | None,
     findings: Findings,
+    *,
+    any_species: bool,
 ) -> list[MapChoice]:
-    """A family's own mapping wins over `mapping`. Faults that concern single families are added to them."""
+    """A family's own mapping wins over `mapping`. Faults that concern single families are added to them.
+
+    With neither `species` nor `any_species`, the species tree is at fault and no mapping can be read.
+    """
+    can_read = any_species or species is not None
     common: MapChoice = mapping is None
     with findings.collecting():
         if isinstance(mapping, Mapping):
             pairs = sorted((as_name(gene), as_name(name)) for gene, name in mapping.items())
-            common = species is not None and _core.GeneMap.from_pairs("<mapping>", pairs, species)
+            common = can_read and _core.GeneMap.from_pairs("<mapping>", pairs, species)
         elif mapping is not None:
             path = findings.existing(mapping, "mapping")
             if path.is_dir():
                 lacking = [family for family in families if family.mapping is None]
                 for family, file in files_by_family(path, lacking, "mapping", "map"):
                     family.mapping = file
-            elif species is not None:
+            elif can_read:
                 common = _core.GeneMap.read(file_source(path), species)
     if isinstance(common, _core.GeneMap):
         findings.checksums["mapping"] = common.checksum
@@ -55,7 +61,7 @@ def choose_mappings(
     faults: dict[Path | None, list[Problem]] = {}
     for path, count in uses.items():
         choices[path] = file_source(path)
-        if count > 1 and species is not None:
+        if count > 1 and can_read:
             try:
                 choices[path] = _core.GeneMap.read(file_source(path), species)
             except _core.Unreadable as error:

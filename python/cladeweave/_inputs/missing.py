@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple, TypeAlias
 
 from cladeweave import _core
@@ -27,11 +27,11 @@ class _Entry(NamedTuple):
 
 
 def read_fraction_missing(
-    missing: MissingInput | None, species: _core.SpeciesTree | None, findings: Findings
+    missing: MissingInput | None, species: _core.SpeciesTree | None, findings: Findings, left_out: Collection[str] = ()
 ) -> list[float]:
-    """The fractions by branch. With no species tree, only the values are checked."""
+    """The fractions by branch. With no species tree, only the values are checked. `left_out` species may be listed."""
     names = species.names if species is not None else []
-    leaves = set(species.leaf_names if species is not None else [])
+    leaves = {*species.leaf_names, *left_out} if species is not None else set()
     fractions: dict[str, float] = {}
     with findings.collecting():
         if isinstance(missing, Mapping):
@@ -46,7 +46,8 @@ def read_fraction_missing(
             else:
                 fix = "Write a species and a fraction on each line."
                 findings.problems.append(Problem("the file holds no fractions", fix, label))
-    return [fractions.get(name, 0.0) for name in names]
+    # An inner node may have been given the name of a species that was left out.
+    return [0.0 if name in left_out else fractions.get(name, 0.0) for name in names]
 
 
 def _entries(rows: list[tuple[int, str]], leaves: set[str]) -> Iterator[_Entry]:

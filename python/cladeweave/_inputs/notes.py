@@ -31,14 +31,19 @@ _WARNINGS = {
     ),
     "PolytomySubset": (
         f"Polytomies are too large (above {_core.EXACT_POLYTOMY_DEGREE} branches) or too many to sum over "
-        "every resolution in {}. A subset that follows the species tree was used."
+        "every resolution in {}. A subset that {subset} was used."
     ),
 }
 _NAMES_SHOWN = 3
 
 
-def warnings_for(families_by_note: Mapping[str, list[str]]) -> list[str]:
-    return [text.format(_some(families_by_note[note])) for note, text in _WARNINGS.items() if note in families_by_note]
+def warnings_for(families_by_note: Mapping[str, list[str]], is_guided: bool) -> list[str]:
+    subset = "follows the species tree" if is_guided else "favours no species tree"
+    return [
+        text.format(_some(families_by_note[note]), subset=subset)
+        for note, text in _WARNINGS.items()
+        if note in families_by_note
+    ]
 
 
 def _some(names: list[str]) -> str:

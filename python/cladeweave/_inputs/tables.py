@@ -10,6 +10,7 @@ from cladeweave import _core
 from cladeweave._inputs.sources import Findings, file_source
 
 MOST_PROBLEMS = 50
+_MOST_LISTED = 10
 NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _EXCEL_HINT = re.compile(r"sep=.?")
 
@@ -54,6 +55,13 @@ def as_number(text: str) -> float | None:
 def suggestion(name: str, known: Iterable[str], otherwise: str) -> str:
     near = _core.near_match(name, list(known))
     return f"Did you mean '{near}'?" if near else otherwise
+
+
+def listed(names: Iterable[str]) -> str:
+    """The first few names in order, and how many more there are."""
+    ordered = sorted(names)
+    shown = ", ".join(repr(name[:120]) for name in ordered[:_MOST_LISTED])
+    return shown if len(ordered) <= _MOST_LISTED else f"{shown} and {len(ordered) - _MOST_LISTED} more"
 
 
 def checksum_of(value: object) -> str:

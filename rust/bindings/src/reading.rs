@@ -4,13 +4,15 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use cladeweave_core::ccp::{EXACT_DEGREE, Rooting};
+use cladeweave_core::family::Family;
 use cladeweave_core::formats::{self, Content, Problem, ReadError, Source};
+use cladeweave_core::ids::BranchId;
 use cladeweave_core::input::{
-    Burnin, Chain, FamilyReport, FamilySources, GeneMap, MapSource, SampleOptions, SpeciesNames, parse_species_tree,
-    read_family,
+    Burnin, Chain, FamilyReport, FamilySources, GeneMap, LooseMap, MapSource, Naming, SampleOptions, SpeciesNames,
+    parse_loose_tree, parse_species_tree, parse_species_trees, read_family,
 };
 use cladeweave_core::parallel::{Cancel, Cancelled, Panicked, bundles, isolated};
-use pyo3::exceptions::PyException;
+use pyo3::exceptions::{PyException, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -82,6 +84,41 @@ fn read_species_tree(py: Python<'_>, source: PySource<'_>) -> PyResult<(PySpecie
 }
 
 #[pyfunction]
+fn read_loose_tree(py: Python<'_>, source: PySource<'_>) -> PyResult<(PySpeciesTree, Vec<usize>, String)> {
+    let source = source.convert()?;
+    read_one(py, &source.label, |cancel| {
+        let text = source.read(cancel)?;
+        let (tree, added) = parse_loose_tree(&text.text)?;
+        Ok((PySpeciesTree(Arc::new(tree)), added.into_iter().map(BranchId::index).collect(), hex(text.checksum)))
+    })
+}
+
+#[pyfunction]
+fn read_species_trees(py: Python<'_>, source: PySource<'_>) -> PyResult<(Vec<PySpeciesTree>, String)> {
+    let source = source.convert()?;
+    read_one(py, &source.label, |cancel| {
+        let text = source.read(cancel)?;
+        let trees = parse_species_trees(&text.text)?.into_iter().map(|tree| PySpeciesTree(Arc::new(tree)));
+        Ok((trees.collect(), hex(text.checksum)))
+    })
+}
+
+#[pyfunction]
+fn balanced_tree(species: Vec<String>) -> PyResult<PySpeciesTree> {
+    if species.is_empty() {
+        return Err(PyValueError::new_err("a tree needs a species"));
+    }
+    Ok(PySpeciesTree(Arc::new(cladeweave_core::input::balanced_tree(&species))))
+}
+
+#[pyfunction]
+fn with_leaves(family: &PyFamily, leaves: Vec<usize>) -> PyResult<PyFamily> {
+    let species = family.0.species.iter().map(|id| leaves.get(id.index()).copied().map(BranchId::new));
+    let species = species.collect::<Option<_>>().ok_or_else(|| PyValueError::new_err("a species has no leaf"))?;
+    Ok(PyFamily(Arc::new(Family { species, ..Family::clone(&family.0) })))
+}
+
+#[pyfunction]
 fn checksum(bytes: &[u8]) -> String {
     hex(formats::checksum(bytes))
 }
@@ -92,14 +129,30 @@ fn near_match(name: &str, candidates: Vec<String>) -> Option<String> {
 }
 
 #[pyclass(frozen, name = "GeneMap", module = "cladeweave._core")]
-struct PyGeneMap(Arc<GeneMap>);
+struct PyGeneMap {
+    map: MapSource,
+    #[pyo3(get)]
+    checksum: String,
+}
+
+impl From<GeneMap> for PyGeneMap {
+    fn from(map: GeneMap) -> Self {
+        Self { checksum: hex(map.checksum()), map: MapSource::Shared(Arc::new(map)) }
+    }
+}
 
 #[pymethods]
 impl PyGeneMap {
     #[staticmethod]
-    fn read(py: Python<'_>, source: PySource<'_>, species: &PySpeciesTree) -> PyResult<Self> {
-        let (source, names) = (source.convert()?, SpeciesNames::new(Arc::clone(&species.0)));
-        read_one(py, &source.label, |cancel| Ok(Self(Arc::new(GeneMap::read(&source, &names, cancel)?))))
+    fn read(py: Python<'_>, source: PySource<'_>, species: Option<&PySpeciesTree>) -> PyResult<Self> {
+        let (source, names) = (source.convert()?, species.map(names_of));
+        read_one(py, &source.label, |cancel| match &names {
+            Some(names) => Ok(GeneMap::read(&source, names, cancel)?.into()),
+            None => {
+                let map = LooseMap::read(&source, cancel)?;
+                Ok(Self { checksum: hex(map.checksum()), map: MapSource::SharedLoose(Arc::new(map)) })
+            }
+        })
     }
 
     #[staticmethod]
@@ -107,16 +160,15 @@ impl PyGeneMap {
         py: Python<'_>,
         label: &str,
         pairs: Vec<(String, String)>,
-        species: &PySpeciesTree,
+        species: Option<&PySpeciesTree>,
     ) -> PyResult<Self> {
-        let names = SpeciesNames::new(Arc::clone(&species.0));
-        read_one(py, label, |_| Ok(Self(Arc::new(GeneMap::from_pairs(label, &pairs, &names)?))))
+        let names = species.map(names_of);
+        read_one(py, label, |_| Ok(GeneMap::from_pairs(label, &pairs, names.as_ref())?.into()))
     }
+}
 
-    #[getter]
-    fn checksum(&self) -> String {
-        hex(self.0.checksum())
-    }
+fn names_of(species: &PySpeciesTree) -> SpeciesNames {
+    SpeciesNames::new(Arc::clone(&species.0))
 }
 
 #[derive(FromPyObject)]
@@ -147,7 +199,7 @@ impl PyFamilySources<'_> {
             Ok(Chain { source: source.convert()?, burnin })
         };
         let map = match self.2 {
-            PyMapSource::Shared(map) => MapSource::Shared(Arc::clone(&map.get().0)),
+            PyMapSource::Shared(map) => map.get().map.clone(),
             PyMapSource::Own(source) => MapSource::Own(source.convert()?),
             PyMapSource::ByName(true) => MapSource::GeneNames,
             PyMapSource::ByName(false) => MapSource::Unavailable,
@@ -167,6 +219,7 @@ struct PyFamilyReport {
     problems: Vec<ProblemFields>,
     genes: Option<usize>,
     species: Option<usize>,
+    species_names: Vec<String>,
     trees: Option<usize>,
     notes: Vec<String>,
     checksum: String,
@@ -179,6 +232,7 @@ impl PyFamilyReport {
             problems: fields(report.problems),
             genes: report.genes,
             species: report.species,
+            species_names: report.species_names,
             trees: report.trees,
             notes: report.notes.iter().map(|note| format!("{note:?}")).collect(),
             checksum: hex(report.checksum),
@@ -195,17 +249,32 @@ struct PyReadOptions {
     min_species: usize,
 }
 
+#[derive(FromPyObject)]
+enum PyNaming<'py> {
+    /// With whether the tree may guide the resolution of large polytomies.
+    Tree(Bound<'py, PySpeciesTree>, bool),
+    Separator(String),
+}
+
 #[pyfunction]
 fn read_families(
     py: Python<'_>,
     families: Vec<PyFamilySources<'_>>,
-    species: Option<&PySpeciesTree>,
+    naming: Option<PyNaming<'_>>,
     options: PyReadOptions,
     threads: usize,
     done: Py<PyAny>,
 ) -> PyResult<()> {
     let families = families.into_iter().map(PyFamilySources::convert).collect::<PyResult<Vec<_>>>()?;
-    let names = species.map(|species| SpeciesNames::new(Arc::clone(&species.0)));
+    let names;
+    let naming = match &naming {
+        Some(PyNaming::Tree(species, guides)) => {
+            names = names_of(species.get());
+            Some(if *guides { Naming::Tree(&names) } else { Naming::Leaves(&names) })
+        }
+        Some(PyNaming::Separator(separator)) => Some(Naming::Free { separator }),
+        None => None,
+    };
     let rooting = if options.gene_roots == "given" { Rooting::Rooted } else { Rooting::Unrooted };
     let sample = SampleOptions {
         thin: options.thin,
@@ -224,7 +293,7 @@ fn read_families(
     let read = |bundle: usize, cancel: &Cancel| {
         let one = |&index: &usize| {
             cancel.check()?;
-            isolated(|| read_family(&families[index], names.as_ref(), sample, options.min_species, cancel))
+            isolated(|| read_family(&families[index], naming, sample, options.min_species, cancel))
                 .unwrap_or_else(|panic| Ok(failed(&panic)))
         };
         bundles[bundle].iter().map(one).collect::<Result<Vec<_>, Cancelled>>()
@@ -240,6 +309,7 @@ fn read_families(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("EXACT_POLYTOMY_DEGREE", EXACT_DEGREE)?;
+    module.add("MOST_SPECIES", formats::limits::SPECIES)?;
     module.add("Unreadable", module.py().get_type::<Unreadable>())?;
     module.add_class::<PyGeneMap>()?;
     module.add_class::<PyFamilyReport>()?;
@@ -247,5 +317,9 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(near_match, module)?)?;
     module.add_function(wrap_pyfunction!(read_text, module)?)?;
     module.add_function(wrap_pyfunction!(read_species_tree, module)?)?;
+    module.add_function(wrap_pyfunction!(read_species_trees, module)?)?;
+    module.add_function(wrap_pyfunction!(read_loose_tree, module)?)?;
+    module.add_function(wrap_pyfunction!(balanced_tree, module)?)?;
+    module.add_function(wrap_pyfunction!(with_leaves, module)?)?;
     module.add_function(wrap_pyfunction!(read_families, module)?)
 }

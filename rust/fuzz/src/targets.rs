@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 use cladeweave_core::ccp::{CladeGraph, Rooting};
 use cladeweave_core::formats::Source;
 use cladeweave_core::input::{
-    Burnin, Chain, FamilySources, GeneMap, MapSource, SampleOptions, SpeciesNames, parse_species_tree, read_family,
+    Burnin, Chain, FamilySources, GeneMap, MapSource, Naming, SampleOptions, SpeciesNames, parse_species_tree, read_family,
 };
 use cladeweave_core::parallel::Cancel;
 
@@ -14,7 +14,7 @@ static SPECIES: LazyLock<SpeciesNames> =
 
 static ANY_GENE: LazyLock<Arc<GeneMap>> = LazyLock::new(|| {
     let pairs = [("*", "A"), ("B*", "B"), ("C*", "C")].map(|(genes, species)| (genes.into(), species.into()));
-    Arc::new(GeneMap::from_pairs("map", &pairs, &SPECIES).unwrap())
+    Arc::new(GeneMap::from_pairs("map", &pairs, Some(&SPECIES)).unwrap())
 });
 
 /// The bits of `variant` choose the options. Returns whether the bytes made a family.
@@ -48,7 +48,7 @@ pub fn read_all(bytes: &[u8], variant: u8) -> bool {
         mad: bit(6) && rooting == Rooting::Unrooted,
         collapse_below: bit(5).then_some(50.0),
     };
-    let report = read_family(&sources, Some(&SPECIES), options, 1, &cancel).unwrap();
+    let report = read_family(&sources, Some(Naming::Tree(&SPECIES)), options, 1, &cancel).unwrap();
     assert_eq!(report.family.is_some(), report.problems.is_empty());
     assert!(report.problems.iter().all(|problem| problem.file.is_some() && !problem.cause.contains('\n')));
     report.family.inspect(|family| check(&family.graph)).is_some()

@@ -6,9 +6,21 @@ use crate::tree::SpeciesTree;
 /// Where a family's genes are on the species tree.
 #[derive(Clone, Copy, Debug)]
 pub struct Placement<'a> {
-    pub tree: &'a SpeciesTree,
+    /// None for a star: species are then only the same or different.
+    pub tree: Option<&'a SpeciesTree>,
     /// By `GeneId`.
     pub species: &'a [BranchId],
+}
+
+impl Placement<'_> {
+    fn common_ancestor(self, first: BranchId, second: BranchId) -> BranchId {
+        const CENTRE_OF_STAR: BranchId = BranchId(u32::MAX - 1);
+        match self.tree {
+            Some(tree) => tree.common_ancestor(first, second),
+            None if first == second => first,
+            None => CENTRE_OF_STAR,
+        }
+    }
 }
 
 /// Groups of two or more members, innermost first. With n arms, member i < n is arm i and member n + g is
@@ -17,9 +29,9 @@ pub type Guide = Vec<Vec<usize>>;
 
 /// The last common ancestor of the species of `genes`.
 pub fn locate(genes: impl Iterator<Item = GeneId> + Clone, placement: Option<Placement>) -> BranchId {
-    let Some(Placement { tree, species }) = placement else { return BranchId::default() };
-    let leaves = genes.map(|gene| species[gene.index()]);
-    tree.common_ancestor(leaves.clone().min().unwrap_or_default(), leaves.max().unwrap_or_default())
+    let Some(on) = placement else { return BranchId::default() };
+    let leaves = genes.map(|gene| on.species[gene.index()]);
+    on.common_ancestor(leaves.clone().min().unwrap_or_default(), leaves.max().unwrap_or_default())
 }
 
 /// Guides for arms at `places`, with at most `width` members to a group. (With no root, the last may have one more.)
@@ -56,7 +68,7 @@ fn nest(entries: &[Entry], width: usize, rooted: bool, placement: Option<Placeme
     let mut open: Vec<(Vec<usize>, BranchId)> = Vec::new();
     for (index, entry) in entries.iter().enumerate() {
         let meets_next = match (entries.get(index + 1), placement) {
-            (Some(next), Some(on)) if next.copy == entry.copy => on.tree.common_ancestor(entry.place, next.place),
+            (Some(next), Some(on)) if next.copy == entry.copy => on.common_ancestor(entry.place, next.place),
             _ => BETWEEN_COPIES,
         };
         let mut right = vec![entry.arm];

@@ -28,24 +28,27 @@ const SEPARATORS: [Separator; 7] = [
     Separator::Char('='),
 ];
 
+/// One way to read a table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Layout {
+    separator: Separator,
+    /// Of the species.
+    column: usize,
+}
+
 /// Calls `entry` with each gene, its species and its line.
 ///
-/// The layout is the one that finds most known species. Headers and titles come out as entries that no tree
+/// Headers and titles come out as entries that no tree
 /// asks for, so they need no rule of their own.
 pub fn parse(
     text: &str,
-    is_species: impl Fn(&str) -> bool,
+    Layout { separator, column }: Layout,
     cancel: &Cancel,
     mut entry: impl FnMut(&str, &str, usize),
 ) -> Result<(), Cancelled> {
-    let rows =
-        || (1..).zip(text.lines()).filter(|(_, row)| !row.trim().is_empty() && !row.trim_start().starts_with('#'));
-    let step = rows().count().div_ceil(SAMPLE).max(1);
-    let sample: Vec<&str> = rows().step_by(step).map(|(_, row)| row).collect();
-    let (separator, column) = layout(&sample, is_species);
     // R and pandas write row numbers under an empty heading.
-    let numbered = sample.first().is_some_and(|row| split(row, separator)[0].is_empty()) && column > 1;
-    for (line, row) in rows() {
+    let numbered = rows(text).next().is_some_and(|(_, row)| split(row, separator)[0].is_empty()) && column > 1;
+    for (line, row) in rows(text) {
         cancel.check()?;
         let fields = split(row, separator);
         let Some(species) = fields.get(column).filter(|species| !species.is_empty()) else { continue };
@@ -55,8 +58,37 @@ pub fn parse(
     Ok(())
 }
 
-/// The separator, and the column of the species.
-fn layout(sample: &[&str], is_species: impl Fn(&str) -> bool) -> (Separator, usize) {
+fn rows(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    (1..).zip(text.lines()).filter(|(_, row)| !row.trim().is_empty() && !row.trim_start().starts_with('#'))
+}
+
+fn sample(text: &str) -> Vec<&str> {
+    rows(text).step_by(rows(text).count().div_ceil(SAMPLE).max(1)).map(|(_, row)| row).collect()
+}
+
+/// The layouts to try when no species is known, the likeliest first. Empty if no row divides.
+pub fn possible_layouts(text: &str) -> Vec<Layout> {
+    let sample = sample(text);
+    let divided = SEPARATORS.map(|separator| sample.iter().filter(|row| split(row, separator).len() > 1).count());
+    let most = divided.into_iter().max().unwrap_or(0);
+    let mut layouts = Vec::new();
+    for (separator, _) in SEPARATORS.into_iter().zip(divided).filter(|&(_, count)| count > 0 && 2 * count >= most) {
+        let titles = split(sample[0], separator);
+        let titled = titles.iter().position(|title| title.eq_ignore_ascii_case("species"));
+        let after_row_numbers = titles[0].is_empty().then_some(2);
+        for column in [titled, after_row_numbers, Some(1), Some(0)].into_iter().flatten() {
+            let layout = Layout { separator, column };
+            if (separator != Separator::List || column == 0) && !layouts.contains(&layout) {
+                layouts.push(layout);
+            }
+        }
+    }
+    layouts
+}
+
+/// The layout that finds most known species.
+pub fn best_layout(text: &str, is_species: impl Fn(&str) -> bool) -> Layout {
+    let sample = sample(text);
     // Known species, then rows that divide at all, so that even a table of unknown species can be quoted.
     let mut best = ((0, 0), Separator::Spaces, 1);
     for separator in SEPARATORS {
@@ -71,7 +103,7 @@ fn layout(sample: &[&str], is_species: impl Fn(&str) -> bool) -> (Separator, usi
             }
         }
     }
-    (best.1, best.2)
+    Layout { separator: best.1, column: best.2 }
 }
 
 /// At least one field.
@@ -134,7 +166,7 @@ mod tests {
     fn entries(text: &str) -> Vec<String> {
         let mut found = Vec::new();
         let entry = |gene: &str, species: &str, _| found.push(format!("{gene}>{species}"));
-        parse(text, |name| ["A", "B", "B b"].contains(&name), &Cancel::default(), entry).unwrap();
+        parse(text, best_layout(text, |name| ["A", "B", "B b"].contains(&name)), &Cancel::default(), entry).unwrap();
         found
     }
 

@@ -8,9 +8,10 @@ use std::sync::OnceLock;
 use rustc_hash::FxHashMap;
 
 use super::SpeciesNames;
-use crate::formats::{KnownNames, Problem, ReadError, Source, gene_table, listed, quoted};
+use crate::formats::gene_table::{self, Layout};
+use crate::formats::{KnownNames, Problem, ReadError, Source, listed, quoted};
 use crate::ids::BranchId;
-use crate::parallel::Cancel;
+use crate::parallel::{Cancel, Cancelled};
 
 #[derive(Clone, Copy, Debug)]
 struct Target {
@@ -38,13 +39,24 @@ pub struct GeneMap {
 impl GeneMap {
     pub fn read(source: &Source, names: &SpeciesNames, cancel: &Cancel) -> Result<Self, ReadError> {
         let text = source.read(cancel)?;
-        let mut map = Self { label: source.label.clone(), checksum: text.checksum, ..Self::default() };
-        let is_species = |name: &str| names.find(name).is_some();
-        gene_table::parse(&text.text, is_species, cancel, |gene, species, line| map.insert(gene, species, line))?;
-        map.finish(names)
+        let layout = gene_table::best_layout(&text.text, |name| names.find(name).is_some());
+        Self { checksum: text.checksum, ..Self::in_layout(&source.label, &text.text, layout, cancel)? }
+            .checked(Some(names))
     }
 
-    pub fn from_pairs(label: &str, pairs: &[(String, String)], names: &SpeciesNames) -> Result<Self, ReadError> {
+    pub(super) fn in_layout(label: &str, text: &str, layout: Layout, cancel: &Cancel) -> Result<Self, Cancelled> {
+        let mut map = Self { label: label.to_owned(), ..Self::default() };
+        gene_table::parse(text, layout, cancel, |gene, species, line| map.insert(gene, species, line))?;
+        map.sort_patterns();
+        Ok(map)
+    }
+
+    /// With no `names`, any name is a species.
+    pub fn from_pairs(
+        label: &str,
+        pairs: &[(String, String)],
+        names: Option<&SpeciesNames>,
+    ) -> Result<Self, ReadError> {
         let mut hasher = xxhash_rust::xxh3::Xxh3::new();
         let mut map = Self { label: label.to_owned(), ..Self::default() };
         for (gene, species) in pairs {
@@ -52,7 +64,8 @@ impl GeneMap {
             map.insert(gene, species, 0);
         }
         map.checksum = hasher.digest();
-        map.finish(names)
+        map.sort_patterns();
+        map.checked(names)
     }
 
     pub fn checksum(&self) -> u64 {
@@ -77,12 +90,23 @@ impl GeneMap {
         }
     }
 
-    fn finish(mut self, names: &SpeciesNames) -> Result<Self, ReadError> {
+    fn sort_patterns(&mut self) {
         self.patterns.sort_by_cached_key(|pattern| Reverse(pattern.chars().filter(|&char| char != '*').count()));
+    }
+
+    pub(super) fn no_entries() -> Problem {
+        Problem::new("the mapping has no entries")
+            .fix("Write a gene and its species on each line, or 'species:gene1;gene2'.")
+    }
+
+    fn checked(self, names: Option<&SpeciesNames>) -> Result<Self, ReadError> {
         let problem = if self.genes.is_empty() {
-            Problem::new("the mapping has no entries")
-                .fix("Write a gene and its species on each line, or 'species:gene1;gene2'.")
-        } else if self.species.iter().all(|name| names.find(name).is_none()) {
+            Self::no_entries()
+        } else if names.is_none() && self.species_indices.contains_key("") {
+            Problem::new("the mapping has a species with an empty name").fix("Name every species.")
+        } else if let Some(names) = names
+            && self.species.iter().all(|name| names.find(name).is_none())
+        {
             let species = self.species.iter().map(String::as_str);
             let guess = species.clone().take(5).find_map(|name| names.suggestion(name)).unwrap_or_default();
             Problem::new(format!("no species of the mapping ({}) is in the species tree", listed(species)))
@@ -101,8 +125,27 @@ impl GeneMap {
         self.patterns.iter().map(AsRef::as_ref).find(|pattern| matches(pattern, gene))
     }
 
+    pub(super) fn lists(&self, gene: &str) -> bool {
+        self.entry(gene).is_some()
+    }
+
     /// The species of each gene. Of each kind of fault, one problem is reported.
     pub fn assign(&self, genes: &[String], names: &SpeciesNames, cancel: &Cancel) -> Result<Vec<BranchId>, ReadError> {
+        self.look_up(genes, |name| names.find(name), Some(names), cancel)
+    }
+
+    /// As `assign`, but any name is a species.
+    pub fn species_names(&self, genes: &[String], cancel: &Cancel) -> Result<Vec<&str>, ReadError> {
+        self.look_up(genes, Some, None, cancel)
+    }
+
+    fn look_up<'a, T>(
+        &'a self,
+        genes: &[String],
+        find: impl Fn(&'a str) -> Option<T>,
+        names: Option<&SpeciesNames>,
+        cancel: &Cancel,
+    ) -> Result<Vec<T>, ReadError> {
         let mut species = Vec::with_capacity(genes.len());
         let (mut unmapped, mut unknown, mut conflict) = (Vec::new(), Vec::new(), None);
         for gene in genes {
@@ -112,7 +155,7 @@ impl GeneMap {
                 continue;
             };
             let target = self.genes[entry];
-            match (self.conflicts.get(entry), names.find(self.name(target))) {
+            match (self.conflicts.get(entry), find(self.name(target))) {
                 (Some(&other), _) => conflict = conflict.or(Some((entry, target, other))),
                 (None, Some(leaf)) => species.push(leaf),
                 (None, None) => unknown.push((gene.as_str(), target)),
@@ -120,7 +163,7 @@ impl GeneMap {
         }
         let problems = [
             (!unmapped.is_empty()).then(|| self.unmapped(&unmapped)),
-            (!unknown.is_empty()).then(|| self.unknown(&unknown, names)),
+            names.filter(|_| !unknown.is_empty()).map(|names| self.unknown(&unknown, names)),
             conflict.map(|(entry, first, second)| self.conflict(entry, first, second)),
         ];
         let problems: Vec<Problem> = problems.into_iter().flatten().collect();

@@ -3,13 +3,15 @@
 mod family;
 mod gene_map;
 mod likelihoods;
+mod loose_map;
 mod sample;
 mod species_names;
 mod species_tree;
 
-pub use family::{FamilyReport, FamilySources, MapSource, read_family};
+pub use family::{FamilyReport, FamilySources, MapSource, Naming, read_family};
 pub use gene_map::GeneMap;
 pub use likelihoods::Likelihoods;
+pub use loose_map::LooseMap;
 pub use sample::{Burnin, Chain, Note, Sample, SampleOptions};
 pub use species_names::SpeciesNames;
-pub use species_tree::parse_species_tree;
+pub use species_tree::{balanced_tree, parse_loose_tree, parse_species_tree, parse_species_trees};

@@ -8,7 +8,61 @@ use crate::formats::{Problem, ReadError, TreeList, limits, listed, sniff};
 use crate::ids::BranchId;
 use crate::tree::{ParsedTree, SpeciesNode, SpeciesTree};
 
+/// A file of many trees stops being checked after this many faults.
+const MOST_PROBLEMS: usize = 50;
+
 pub fn parse_species_tree(text: &str) -> Result<SpeciesTree, ReadError> {
+    let tree = only_tree(text)?;
+    refuse(faults(&tree, true), text, &tree)?;
+    Ok(resolved(&tree).0)
+}
+
+/// A tree that may be unrooted or have polytomies, and the branches that were added to make it binary.
+pub fn parse_loose_tree(text: &str) -> Result<(SpeciesTree, Vec<BranchId>), ReadError> {
+    let tree = only_tree(text)?;
+    refuse(faults(&tree, false), text, &tree)?;
+    Ok(resolved(&tree))
+}
+
+/// One or more rooted, binary trees.
+pub fn parse_species_trees(text: &str) -> Result<Vec<SpeciesTree>, ReadError> {
+    let mut list = TreeList::new(text, sniff(text)?);
+    let (mut tree, mut trees, mut problems) = (ParsedTree::default(), Vec::new(), Vec::new());
+    while problems.len() < MOST_PROBLEMS {
+        match list.read(&mut tree) {
+            Ok(true) => problems.extend(faults(&tree, true).into_iter().map(|fault| fault.at(text, tree.offset))),
+            Ok(false) => break,
+            Err(problem) => return Err(ReadError::Invalid([problems, vec![problem]].concat())),
+        }
+        trees.push(resolved(&tree).0);
+    }
+    if list.was_cut_off() {
+        let problem = Problem::new("the last tree is cut off").at(text, text.trim_end().len());
+        problems.push(problem.fix("Complete it, or remove it."));
+    }
+    if problems.is_empty() { Ok(trees) } else { Err(ReadError::Invalid(problems)) }
+}
+
+/// A tree of the least depth, with its leaves in the order of `species`.
+///
+/// # Panics
+/// If there are no species.
+pub fn balanced_tree(species: &[String]) -> SpeciesTree {
+    fn add(species: &[String], nodes: &mut Vec<SpeciesNode>) -> BranchId {
+        let (name, children) = match species.split_at(species.len() / 2) {
+            ([], only) => (only[0].clone(), None),
+            (left, right) => (String::new(), Some([add(left, nodes), add(right, nodes)])),
+        };
+        nodes.push(SpeciesNode { name, length: None, children });
+        BranchId::new(nodes.len() - 1)
+    }
+    let mut nodes = Vec::new();
+    add(species, &mut nodes);
+    name_inner_nodes(&mut nodes);
+    SpeciesTree::from_postorder(nodes)
+}
+
+fn only_tree(text: &str) -> Result<ParsedTree<'_>, ReadError> {
     let mut list = TreeList::new(text, sniff(text)?);
     let (mut tree, mut second) = (ParsedTree::default(), ParsedTree::default());
     list.read(&mut tree)?;
@@ -20,26 +74,51 @@ pub fn parse_species_tree(text: &str) -> Result<SpeciesTree, ReadError> {
         let problem = Problem::new("there is more text after the tree's ';'").at(text, text.trim_end().len());
         return Err(problem.fix("Remove it, or put it in [brackets].").into());
     }
+    Ok(tree)
+}
+
+fn faults(tree: &ParsedTree, must_be_binary: bool) -> Vec<Problem> {
     let labels: Vec<Cow<str>> = tree.nodes.iter().map(|node| node.label.text()).collect();
-    let problems =
-        [too_many_species(&tree), repeated_species(&tree, &labels), unrooted(&tree), polytomies(&tree, &labels)];
-    let problems: Vec<Problem> = problems.into_iter().flatten().map(|problem| problem.at(text, tree.offset)).collect();
-    if !problems.is_empty() {
-        return Err(ReadError::Invalid(problems));
+    let mut faults = vec![too_many_species(tree), repeated_species(tree, &labels)];
+    if must_be_binary {
+        faults.extend([unrooted(tree), polytomies(tree, &labels)]);
     }
-    let mut nodes = Vec::with_capacity(tree.nodes.len());
-    let mut finished = Vec::new();
-    for (index, (node, label)) in tree.nodes.iter().zip(labels).enumerate() {
-        let children = if node.is_leaf() { None } else { finished.pop().zip(finished.pop()) };
-        nodes.push(SpeciesNode {
-            name: label.into_owned(),
-            length: (!node.length.is_nan()).then_some(node.length.max(0.0)),
-            children: children.map(|(right, left)| [left, right]),
-        });
-        finished.push(BranchId::new(index));
+    faults.into_iter().flatten().collect()
+}
+
+fn refuse(faults: Vec<Problem>, text: &str, tree: &ParsedTree) -> Result<(), ReadError> {
+    let problems: Vec<Problem> = faults.into_iter().map(|problem| problem.at(text, tree.offset)).collect();
+    if problems.is_empty() { Ok(()) } else { Err(ReadError::Invalid(problems)) }
+}
+
+/// Joins the children of each node from the last to the first. Also returns the branches that this adds.
+fn resolved(tree: &ParsedTree) -> (SpeciesTree, Vec<BranchId>) {
+    let added_length = tree.nodes.iter().any(|node| !node.length.is_nan()).then_some(0.0);
+    let (mut nodes, mut finished, mut added) = (Vec::with_capacity(tree.nodes.len()), Vec::new(), Vec::new());
+    let join_last_two =
+        |finished: &mut Vec<BranchId>| finished.pop().zip(finished.pop()).map(|(right, left)| [left, right]);
+    for node in &tree.nodes {
+        for _ in 2..node.child_count {
+            let branch = BranchId::new(nodes.len());
+            nodes.push(SpeciesNode {
+                name: String::new(),
+                length: added_length,
+                children: join_last_two(&mut finished),
+            });
+            added.push(branch);
+            finished.push(branch);
+        }
+        let children = if node.is_leaf() { None } else { join_last_two(&mut finished) };
+        finished.push(BranchId::new(nodes.len()));
+        let length = (!node.length.is_nan()).then_some(node.length.max(0.0));
+        nodes.push(SpeciesNode { name: node.label.text().into_owned(), length, children });
+    }
+    // The top of an unrooted tree is a node like any other; it is the root that is new.
+    if let (3, [.., top, root]) = (tree.root().child_count, &mut nodes[..]) {
+        std::mem::swap(&mut top.name, &mut root.name);
     }
     name_inner_nodes(&mut nodes);
-    Ok(SpeciesTree::from_postorder(nodes))
+    (SpeciesTree::from_postorder(nodes), added)
 }
 
 fn too_many_species(tree: &ParsedTree) -> Option<Problem> {
@@ -64,8 +143,10 @@ fn unrooted(tree: &ParsedTree) -> Option<Problem> {
     let children = tree.root().child_count;
     let what = if children == 3 { "unrooted" } else { "unrooted or has a polytomy at its root" };
     (children > 2).then(|| {
-        Problem::new(format!("the species tree is {what}: its top node has {children} children, not 2"))
-            .fix("Root it on an outgroup, for example in FigTree or iTOL, or with 'gotree reroot outgroup'.")
+        Problem::new(format!("the species tree is {what}: its top node has {children} children, not 2")).fix(
+            "Root it on an outgroup (in FigTree or iTOL, or with 'gotree reroot outgroup'), find its root with \
+             'cladeweave root', or infer a rooted tree with 'cladeweave species-tree'.",
+        )
     })
 }
 
@@ -79,10 +160,10 @@ fn polytomies(tree: &ParsedTree, labels: &[Cow<str>]) -> Option<Problem> {
         more => format!("{} polytomies; the first is", more + 1),
     };
     let children = tree.nodes[top].child_count;
-    Some(
-        Problem::new(format!("the species tree has {what} a node with {children} children, above {species}"))
-            .fix("Resolve it into two-way splits, for example with ape::multi2di in R or 'gotree resolve'."),
-    )
+    Some(Problem::new(format!("the species tree has {what} a node with {children} children, above {species}")).fix(
+        "Resolve it into two-way splits (with ape::multi2di in R or 'gotree resolve'), or infer a resolved \
+             tree with 'cladeweave species-tree'. 'cladeweave root' finds the root of a resolved tree.",
+    ))
 }
 
 /// Keeps the labels that can serve as names. The other nodes are named by their rank in pre-order.
