@@ -14,11 +14,16 @@ __all__ = [
     "Problem",
     "Reconciliation",
     "Simulation",
+    "SpeciesTreeResult",
+    "TreeComparison",
     "__version__",
     "check",
     "compare_models",
+    "compare_species_trees",
     "reconcile",
+    "root",
     "simulate",
+    "species_tree",
 ]
 
 # Public name -> its module. Imported on first use, so that the command line can set up NumPy's threads before
@@ -30,6 +35,11 @@ _LAZY: dict[str, str] = {
     "Simulation": "_simulation",
     "ModelComparison": "_reconcile.compare",
     "compare_models": "_reconcile.compare",
+    "SpeciesTreeResult": "_species.infer",
+    "species_tree": "_species.infer",
+    "TreeComparison": "_species.compare",
+    "compare_species_trees": "_species.compare",
+    "root": "_species.compare",
     "check": "_reconcile.check",
     "reconcile": "_reconcile.api",
     "simulate": "_simulate",
@@ -43,6 +53,8 @@ if TYPE_CHECKING:
     from cladeweave._reconcile.result import Reconciliation
     from cladeweave._simulate import simulate
     from cladeweave._simulation import Simulation
+    from cladeweave._species.compare import TreeComparison, compare_species_trees, root
+    from cladeweave._species.infer import SpeciesTreeResult, species_tree
 else:
 
     def __getattr__(name: str) -> object:

@@ -23,6 +23,7 @@ class SpeciesTree:
     @property
     def ranks(self) -> list[int]:
         """The order of the speciations by the lengths. The leaves share the last rank."""
+    def relabelled(self, names: list[str], lengths: list[float | None]) -> SpeciesTree: ...
     def with_ranks(self, ranks: list[int]) -> SpeciesTree: ...
     @property
     def names(self) -> list[str]: ...
@@ -248,3 +249,58 @@ def reconcile(
     done: Callable[[int, Reconciled | str], None],
 ) -> None:
     """`settings` has summary, samples and seed. `target` is each family's files, or True for texts."""
+
+# Species trees
+
+class Topology:
+    """A rooted binary tree on the nodes of a catalogue tree. Moves give None if impossible or idle."""
+
+    def __init__(self, children: Sequence[Sequence[int] | None]) -> None: ...
+    @staticmethod
+    def of(tree: SpeciesTree) -> Topology: ...
+    @property
+    def key(self) -> int:
+        """Equal for equal rooted trees."""
+    @property
+    def root(self) -> int: ...
+    @property
+    def children(self) -> list[list[int] | None]: ...
+    @property
+    def clade_keys(self) -> list[int]:
+        """By node, the sum of its leaves' keys modulo 2**64."""
+    def regrafted(self, subtree: int, target: int) -> Topology | None: ...
+    def rerooted(self, node: int) -> Topology | None: ...
+    def challengers(self, node: int) -> list[Topology]:
+        """The nearest trees that lack the node's clade."""
+    def targets_near(self, subtree: int, radius: int) -> list[int]: ...
+    def to_tree(self, catalogue: SpeciesTree) -> tuple[SpeciesTree, list[int]]:
+        """Also gives the node of each of the tree's branches."""
+
+class Constraints:
+    def __init__(self, outgroup: list[int], covered: list[int], sides: list[list[int]]) -> None: ...
+    def allow(self, topology: Topology) -> bool: ...
+
+def mininj_distances(analysis: Analysis, indices: list[int], seed: int) -> tuple[list[float], bool]:
+    """The square matrix over the leaves, and whether the families link all species."""
+
+def path_distances(tree: SpeciesTree) -> list[float]: ...
+def random_distances(species_count: int, seed: int) -> list[float]: ...
+def join_neighbours(catalogue: SpeciesTree, distances: list[float], constraints: Constraints) -> Topology | None: ...
+def score_trees(
+    analysis: Analysis,
+    indices: list[int],
+    model: Model,
+    family_rates: Floats | None,
+    trees: list[Topology],
+    advance: Callable[[int], None],
+) -> tuple[Floats, list[tuple[int, str]]]: ...
+def count_quartets(
+    analysis: Analysis,
+    indices: list[int],
+    model: Model,
+    family_rates: Floats | None,
+    tree: Topology,
+    foursomes: list[list[tuple[int, bool]]],
+    advance: Callable[[int], None],
+) -> Floats:
+    """A side is a node and whether the species below it are meant. Rows are the counts of AB|CD, AC|BD, AD|BC."""

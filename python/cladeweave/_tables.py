@@ -47,4 +47,4 @@ def parse_table(text: str, number_types: Mapping[str, type]) -> Table:
 
 def _unguarded(cell: str) -> str:
     """Without the apostrophe that keeps a spreadsheet from running it."""
-    return cell[1:] if cell[:1] == "'" and cell[1:].lstrip()[:1] in tuple("=+-@") else cell
+    return cell[1:] if cell[:1] == "'" and cell.lstrip("'").lstrip()[:1] in tuple("=+-@") else cell

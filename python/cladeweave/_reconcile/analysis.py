@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from cladeweave import _core
 from cladeweave._errors import InputError, Problem
@@ -26,7 +26,15 @@ _SHARE_FOR_TABLES = 0.8
 class Analysis:
     """Families go by name. One that fails is set aside in `failures`, and the rest go on."""
 
-    def __init__(self, trees: TreesInput | None, species: SpeciesInput, settings: Settings, progress: Progress) -> None:
+    def __init__(
+        self,
+        trees: TreesInput | None,
+        species: SpeciesInput | None,
+        settings: Settings,
+        progress: Progress,
+        **loading: Any,
+    ) -> None:
+        """`loading` goes to `load_dataset`."""
         self.settings, self.progress = settings, progress
         self.dataset = load_dataset(
             trees,
@@ -42,6 +50,7 @@ class Analysis:
             strict=settings.strict,
             threads=settings.thread_count,
             progress=progress,
+            **loading,
         )
         self.families = {family.name: family.data for family in self.dataset.families if family.data is not None}
         self.failures: dict[str, str] = {}
@@ -159,6 +168,29 @@ class Analysis:
             self._receiver(done, advance),
         )
         _core.reconcile(self.core, places, estimate.model, rates, self.settings, target, receive)
+
+    def score_trees(
+        self, names: list[str], model: Model, family_rates: Floats | None, trees: list[_core.Topology], advance: Advance
+    ) -> Floats:
+        """Log-likelihoods by tree and family."""
+        values, failures = _core.score_trees(self.core, self._places(names), model, family_rates, trees, advance)
+        for index, reason in sorted(dict(failures).items()):
+            self.set_aside(self._names[index], reason)
+        return values
+
+    def count_quartets(
+        self,
+        names: list[str],
+        model: Model,
+        family_rates: Floats | None,
+        foursomes: list[list[tuple[int, bool]]],
+        advance: Advance,
+    ) -> Floats:
+        tree = model.topology or _core.Topology.of(self.dataset.species)
+        return _core.count_quartets(self.core, self._places(names), model, family_rates, tree, foursomes, advance)
+
+    def mininj_distances(self) -> tuple[list[float], bool]:
+        return _core.mininj_distances(self.core, self._places(self.working()), self.settings.seed)
 
     def _places(self, names: list[str]) -> list[int]:
         return [self._indices[name] for name in names]

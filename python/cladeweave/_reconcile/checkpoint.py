@@ -18,7 +18,6 @@ from cladeweave._errors import InputError, Problem
 from cladeweave._files import atomic_file, write_text
 from cladeweave._reconcile.analysis import Analysis
 from cladeweave._reconcile.fit.estimate import Estimate
-from cladeweave._reconcile.fit.journal import Journal
 from cladeweave._reconcile.state import FamilyResult, Reconciliations, Totals
 
 FORMAT = 1
@@ -60,7 +59,7 @@ class Checkpoint:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._state_file, self._head_file = folder / "state.json", folder / "reconciled.npz"
-        self._journal_file = folder / "fit.log"
+        self.journal_file = folder / "fit.log"
         self._part_count = self._saved_family_count = 0
         self._started = self._last_save = time.monotonic()
 
@@ -73,7 +72,7 @@ class Checkpoint:
     def has_fit(self) -> bool:
         """Whether any work of a fit is saved, finished or not."""
         with self._state() as stored:
-            return self._journal_file.exists() or bool(stored["fit"] and stored["fit"]["parameter_count"])
+            return self.journal_file.exists() or bool(stored["fit"] and stored["fit"]["parameter_count"])
 
     def load_identity(self) -> Identity:
         with self._state() as stored:
@@ -91,11 +90,8 @@ class Checkpoint:
                 raise ValueError("the fit is of other families")
             return FinishedFit(estimate, left_out)
 
-    def journal(self) -> Journal:
-        return Journal(self._journal_file)
-
     def forget_journal(self) -> None:
-        self._journal_file.unlink(missing_ok=True)
+        self.journal_file.unlink(missing_ok=True)
 
     @contextmanager
     def _state(self) -> Iterator[dict[str, Any]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -26,7 +26,17 @@ TABLE_NAMES = (
 )
 RUN_FILE, SPECIES_FILE = "run.json", "species_tree.nwk"
 
-_RUN_FILES = (RUN_FILE, SPECIES_FILE, *(f"{name}.tsv" for name in TABLE_NAMES))
+# Of all commands, since one may replace the results of another.
+_RUN_FILES = (
+    RUN_FILE,
+    SPECIES_FILE,
+    "species_tree_support.nwk",
+    "best_so_far.nwk",
+    "trees.tsv",
+    "trees.nwk",
+    "consel.mt",
+    *(f"{name}.tsv" for name in TABLE_NAMES),
+)
 # In the order in which the core writes them.
 _FAMILY_FILES = (
     ("gene_trees", "nwk"),
@@ -37,23 +47,27 @@ _FAMILY_FILES = (
     ("orthogroups", "tsv"),
 )
 _FAMILY_FOLDERS = tuple(dict(_FAMILY_FILES))
+_RECONCILE = {"command": "reconcile"}
 _MOST_NAMES_SHOWN = 5
 _WAYS_OUT = "Choose another folder with -o, or replace the results with --redo"
 
 
 class ResultFolder:
-    def __init__(self, path: str | os.PathLike[str], analysis: Analysis) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], analysis: Analysis, command: Mapping[str, object] = _RECONCILE
+    ) -> None:
+        """`command` has its name, and the options that it does not share with `reconcile`."""
         dataset, settings = analysis.dataset, analysis.settings
         self.path = as_path(path, "result folder")
         self.checkpoint = Checkpoint(self.path / "checkpoint")
         families = {family.name: [family.checksum, family.file_stem] for family in dataset.families}
-        self.identity = Identity(settings.decisive(), dataset.checksums, families)
+        self.identity = Identity({**settings.decisive(), **command}, dataset.checksums, families)
         unused = {
             "samples": not settings.samples,
             "orthologs": not settings.orthologs,
             "orthogroups": not settings.orthologs,
         }
-        self._used_folders = [folder for folder in _FAMILY_FOLDERS if not unused.get(folder)]
+        self._used_folders = [folder for folder in _FAMILY_FOLDERS if command is _RECONCILE and not unused.get(folder)]
         self._refuse_to_cover(dataset.paths)
 
     def family_files(self, name: str) -> list[str]:
@@ -171,7 +185,9 @@ class ResultFolder:
 
 def _changes(earlier: Identity, now: Identity) -> list[str]:
     # An option that a checkpoint does not know was added later, and its default is how things were.
-    options = {**Settings().decisive(), **earlier.options}
+    options = {**Settings().decisive(), **_RECONCILE, **earlier.options}
+    if options["command"] != now.options["command"]:
+        return [f"it is a run of {options['command']}"]
     changes = [
         f"{option_name(name)} was {_shown(options.get(name))} and is now {_shown(value)}"
         for name, value in now.options.items()

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from cladeweave import _core
+
 Floats = NDArray[np.float64]
 
 
@@ -31,6 +33,8 @@ class Model:
     highways: list[tuple[int, int]]
     highway_rates: Floats
     gamma_shape: float
+    topology: _core.Topology | None = None
+    """Another shape for the species tree, over the same nodes."""
 
     def vector(self) -> Floats:
         """All parameters, in the order of the core's gradient."""

@@ -3,33 +3,29 @@
 from __future__ import annotations
 
 import json
-import math
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from cladeweave import _core
-from cladeweave._arguments import RATE_KEYS, RATE_NAMES
+from cladeweave._arguments import RATE_NAMES
 from cladeweave._errors import InputError, Problem
 from cladeweave._files import write_text
 from cladeweave._progress import counted
 from cladeweave._reconcile import tables
 from cladeweave._reconcile.analysis import Analysis
 from cladeweave._reconcile.checkpoint import FinishedFit
-from cladeweave._reconcile.fit.estimate import without_nan
-from cladeweave._reconcile.fit.warnings import fit_warnings, rates_at_bounds
+from cladeweave._reconcile.fitted import FittedResult
 from cladeweave._reconcile.folder import RUN_FILE, SPECIES_FILE, TABLE_NAMES, ResultFolder
 from cladeweave._reconcile.run import Run
 from cladeweave._tables import Table, parse_table, write_table
-
-SCHEMA = 1
 
 # The places of a family's texts.
 _XML, _NHX, _SAMPLES, _PAIRS, _ORTHOGROUPS = range(1, 6)
 
 
-class Reconciliation:
+class Reconciliation(FittedResult):
     """What `reconcile` found. Tables are dictionaries of NumPy columns, which `pandas.DataFrame` accepts.
 
     Attributes:
@@ -49,22 +45,8 @@ class Reconciliation:
         analysis, estimate, totals = run.analysis, fit.estimate, run.reconciliations.totals
         species, settings, model = analysis.dataset.species, analysis.settings, estimate.model
         results = sorted(run.reconciliations.results, key=lambda own: own.name)
-        self._analysis, self._fit, self._seconds = analysis, fit, run.seconds
-        self.log_likelihood: float = math.fsum(result.log_likelihood for result in results)
-        keys = RATE_KEYS if len(model.rates) == 1 and not estimate.by_family else ()
-        rate_errors, _, _, shape_error = estimate.errors()
-        self.rates: dict[str, float] = dict(zip(keys, model.rates[0].tolist(), strict=False))
-        self.standard_errors: dict[str, float] = dict(zip(keys, rate_errors[0].tolist(), strict=False))
-        shape = {"value": model.gamma_shape, "standard_error": shape_error}
-        self.model: dict[str, Any] = without_nan(
-            {
-                "parameters": estimate.parameter_count,
-                "conditioned_on_species": model.min_species,
-                # In the order of keys that a checkpoint gives, so that a resumed run reports the same.
-                "rate_prior": json.loads(json.dumps(estimate.prior, sort_keys=True)),
-                "gamma_shape": shape if model.gamma_categories > 1 else None,
-            }
-        )
+        super().__init__(analysis, estimate, [result.log_likelihood for result in results], run.seconds)
+        self._fit = fit
         self.families: Table = tables.family_table(analysis, estimate, results)
         self.branches: Table = tables.branch_table(analysis, estimate, totals)
         self.events: Table = tables.event_table(species, results)
@@ -75,8 +57,6 @@ class Reconciliation:
         self.speciation_order: Table | None = tables.order_table(species, estimate) if settings.infer_order else None
         self.species_tree: str = (species.with_ranks(model.ranks) if model.ranks else species).newick
         self.gene_trees: dict[str, str] = {result.name: result.gene_tree for result in results}
-        self.failures: dict[str, str] = analysis.failed_families()
-        self.warnings: list[str] = analysis.warnings + fit_warnings(estimate, settings)
 
     def recphyloxml(self, family: str) -> str:
         """The most likely history of the family's best tree, as RecPhyloXML."""
@@ -119,26 +99,10 @@ class Reconciliation:
         if routes := [f"{donor} to {recipient} ({count:.1f})" for donor, recipient, count in top if count >= 0.5]:
             lines.append(f"  most transfers   {', '.join(routes)}")
         lines += [f"  {label:<16} {text}" for label, text in self._describe_model().items()]
-        for status in ("skipped", "failed"):
-            if names := families["family"][families["status"] == status].tolist():
-                shown = ", ".join(names[:5] + ["..."] * (len(names) > 5))
-                lines.append(f"  {status:<16} {len(names):,} ({shown}); families.tsv gives the reasons")
-        return "\n".join(lines)
+        return "\n".join(lines + self._describe_left_out())
 
     def __repr__(self) -> str:
         return f"<Reconciliation of {len(self.gene_trees)} families, log-likelihood {self.log_likelihood:.3f}>"
-
-    def _describe_rates(self) -> str:
-        if not self.rates:
-            return f"fitted for each {self._analysis.settings.rates.removesuffix('s')}"
-        parts = []
-        for key, name in zip(RATE_KEYS, RATE_NAMES, strict=True):
-            error = self.standard_errors[key]
-            note = (
-                " (fixed)" if key in self._analysis.settings.fixed else "" if math.isnan(error) else f" +/- {error:.2g}"
-            )
-            parts.append(f"{name} {self.rates[key]:.4g}{note}")
-        return ", ".join(parts)
 
     def _describe_model(self) -> dict[str, str]:
         parts, prior = {}, self.model["rate_prior"] or {}
@@ -175,42 +139,12 @@ class Reconciliation:
         return texts
 
     def _provenance(self) -> dict[str, Any]:
-        analysis, settings = self._analysis, self._analysis.settings
-        bounds = rates_at_bounds(list(self.rates.values()), settings.free) if self.rates else {}
-        rates = {
-            name: {
-                "value": self.rates[key],
-                "standard_error": None if math.isnan(self.standard_errors[key]) else self.standard_errors[key],
-                "fixed": key in settings.fixed,
-                "at_bound": bounds.get(name),
-            }
-            for key, name in zip(self.rates, RATE_NAMES, strict=False)
+        cutoffs = {
+            "events": _core.EVENT_CUTOFF,
+            "transfers": tables.TOTAL_TRANSFER_CUTOFF,
+            "family_transfers": _core.TRANSFER_CUTOFF,
         }
-        statuses = self.families["status"].tolist()
-        return {
-            "schema": SCHEMA,
-            "command": "reconcile",
-            "version": _core.__version__,
-            "log_likelihood": self.log_likelihood,
-            "rates": rates or None,
-            "model": self.model,
-            "families": {status: statuses.count(status) for status in ("ok", "skipped", "failed")},
-            "warnings": self.warnings,
-            "seed": settings.seed,
-            "options": settings.decisive(),
-            "cutoffs": {
-                "events": _core.EVENT_CUTOFF,
-                "transfers": tables.TOTAL_TRANSFER_CUTOFF,
-                "family_transfers": _core.TRANSFER_CUTOFF,
-            },
-            "threads": settings.thread_count,
-            "simd": analysis.core.simd,
-            "timings": {stage: round(seconds, 4) for stage, seconds in self._seconds.items()},
-            "checksums": {
-                **analysis.dataset.checksums,
-                "families": {family.name: family.checksum for family in analysis.dataset.families},
-            },
-        }
+        return self._describe_run({"command": "reconcile"}) | {"cutoffs": cutoffs}
 
 
 def reconcile_into(

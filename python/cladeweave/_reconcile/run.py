@@ -83,7 +83,9 @@ class Run:
     def _fit(self) -> FinishedFit:
         analysis, fit = self.analysis, self.known_fit
         if fit is None:
-            estimate = fit_model(analysis, Journal() if self.folder is None else self.folder.checkpoint.journal())
+            estimate = fit_model(
+                analysis, Journal(None if self.folder is None else self.folder.checkpoint.journal_file)
+            )
             fit = FinishedFit(estimate, dict(analysis.failures))
         for name, reason in fit.left_out.items():
             if name not in analysis.failures:

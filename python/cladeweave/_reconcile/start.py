@@ -48,8 +48,14 @@ def starting_model(dataset: Dataset, settings: Settings, core: _core.Analysis) -
     if obstacle and settings.conditioning == "min-species" and any(settings.free):
         warnings.append(
             f"the likelihood is not corrected for --min-species, since {obstacle}. "
-            "Leaving out small families biases the rates, the loss rate downwards"
+            "Leaving out small families biases the loss rate downwards and the transfer rate upwards"
         )
+    if settings.prune_species_tree and "l" not in settings.fixed:
+        warnings.append(
+            "with --prune-species-tree an absent species needs no loss, so the loss rate will be far too low"
+        )
+    if settings.reading.trim_largest and any(settings.free):
+        warnings.append("the likelihood is not corrected for --trim-largest, which biases the loss rate upwards")
     if settings.transfers == "dated" and not settings.infer_order and not _is_ultrametric(dataset.species):
         warnings.append(
             "the species tree is not ultrametric, so its lengths may not be times. "

@@ -37,19 +37,23 @@ def status_table(analysis: Analysis) -> Table:
 
 
 def family_table(analysis: Analysis, estimate: Estimate, results: list[FamilyResult]) -> Table:
+    table = fit_table(analysis, estimate, {result.name: result.log_likelihood for result in results})
+    totals = {result.name: result.event_totals for result in results}
+    rows = np.array([totals.get(name, [math.nan] * len(_TOTAL_COLUMNS)) for name in table["family"]])
+    return table | _columns(_TOTAL_COLUMNS, rows)
+
+
+def fit_table(analysis: Analysis, estimate: Estimate, log_likelihoods: dict[str, float]) -> Table:
+    """Every input family with its status, log-likelihood and rates."""
     table = status_table(analysis)
-    by_name = {result.name: result for result in results}
-    rows = [by_name.get(name) for name in table["family"]]
-    table["log_likelihood"] = np.array([row.log_likelihood if row else math.nan for row in rows])
+    names = table["family"].tolist()
+    table["log_likelihood"] = np.array([log_likelihoods.get(name, math.nan) for name in names])
     if estimate.by_family:
-        fits = [row and estimate.by_family[row.name] for row in rows]
+        fits = [estimate.by_family[name] if name in log_likelihoods else None for name in names]
         rates, errors = (np.array([fit[part] if fit else _UNKNOWN for fit in fits]) for part in (0, 1))
-        table |= _rate_columns(rates) | _doubt_columns(rates, errors, analysis.settings.free)
-    else:
-        shared = estimate.model.rates[0] if len(estimate.model.rates) == 1 else _UNKNOWN
-        table |= _rate_columns(np.array([shared if row else _UNKNOWN for row in rows]))
-    totals = np.array([row.event_totals if row else [math.nan] * len(_TOTAL_COLUMNS) for row in rows])
-    return table | _columns(_TOTAL_COLUMNS, totals)
+        return table | _rate_columns(rates) | _doubt_columns(rates, errors, analysis.settings.free)
+    shared = estimate.model.rates[0] if len(estimate.model.rates) == 1 else _UNKNOWN
+    return table | _rate_columns(np.array([shared if name in log_likelihoods else _UNKNOWN for name in names]))
 
 
 def branch_table(analysis: Analysis, estimate: Estimate, totals: Totals) -> Table:

@@ -16,7 +16,15 @@ EXIT_OTHER, EXIT_BAD_INPUT, EXIT_SOME_FAILED = 1, 2, 3
 _MOST_PROBLEMS_SHOWN = 200
 
 # Each is a module of this package that defines `command`.
-_COMMANDS: tuple[str, ...] = ("reconcile", "check", "compare-models", "simulate")
+_COMMANDS: tuple[str, ...] = (
+    "reconcile",
+    "species-tree",
+    "root",
+    "compare-species-trees",
+    "check",
+    "compare-models",
+    "simulate",
+)
 
 
 class _LazyGroup(click.Group):

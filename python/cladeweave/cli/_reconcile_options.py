@@ -1,4 +1,4 @@
-"""The inputs and options that `reconcile`, `check` and `compare-models` share."""
+"""The inputs and options of the commands that fit the model."""
 
 from __future__ import annotations
 
@@ -44,37 +44,54 @@ def _together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
     return add_all
 
 
+def reading_options(min_species: int) -> Callable[[Any], Any]:
+    return _together(
+        click.argument("trees", nargs=-1),
+        click.option("-f", "--families", "families_file", metavar="FILE", help="Families file, in place of TREES."),
+        click.option("-m", "--mapping", metavar="PATH", help="Each gene's species.  [default: from its name]"),
+        click.option("--fraction-missing", metavar="FILE", help="The share of each genome that was not observed."),
+        click.option("--likelihoods", metavar="PATH", help="Each input tree's log-likelihood, to weight it by."),
+        click.option(
+            "--burnin",
+            default="0",
+            show_default=True,
+            metavar="N|FRACTION",
+            callback=_burnins,
+            help="Trees to drop from each file. With commas, one value for each chain.",
+        ),
+        _number("--thin", 1, "Keep one tree in K.", "K"),
+        _choice(
+            "--gene-roots",
+            ["uniform", "given", "mad"],
+            "Ignore the gene trees' roots, keep them, or weight them.",
+        ),
+        click.option("--collapse-below", type=float, metavar="SUPPORT", help="Treat weaker branches as unresolved."),
+        _number("--min-species", min_species, "Skip families with fewer species."),
+        click.option("--trim-largest", default=0.0, metavar="SHARE", help="Skip the families with the most clades."),
+        click.option("--max-clade-ratio", type=float, metavar="X", help="Skip families with more clades a branch."),
+        _flag("--strict", "Stop at a bad family, where by default it is set aside."),
+    )
+
+
 input_options: Callable[[Any], Any] = _together(
-    click.argument("trees", nargs=-1),
     click.option("-s", "--species", "--species-tree", required=True, metavar="FILE", help="Rooted species tree."),
-    click.option("-f", "--families", "families_file", metavar="FILE", help="Families file, in place of TREES."),
-    click.option("-m", "--mapping", metavar="PATH", help="Each gene's species.  [default: from its name]"),
-    click.option("--fraction-missing", metavar="FILE", help="The share of each genome that was not observed."),
-    click.option("--likelihoods", metavar="PATH", help="Each input tree's log-likelihood, to weight it by."),
-    click.option(
-        "--burnin",
-        default="0",
-        show_default=True,
-        metavar="N|FRACTION",
-        callback=_burnins,
-        help="Trees to drop from each file. With commas, one value for each chain.",
-    ),
-    _number("--thin", 1, "Keep one tree in K.", "K"),
-    _choice(
-        "--gene-roots",
-        ["uniform", "given", "mad"],
-        "Ignore the gene trees' roots, keep them, or weight them.",
-    ),
-    click.option("--collapse-below", type=float, metavar="SUPPORT", help="Treat weaker branches as unresolved."),
-    _number("--min-species", 1, "Skip families with fewer species."),
-    click.option("--trim-largest", default=0.0, metavar="SHARE", help="Skip the families with the most clades."),
-    click.option("--max-clade-ratio", type=float, metavar="X", help="Skip families with more clades a branch."),
-    _flag("--strict", "Stop at a bad family, where by default it is set aside."),
+    reading_options(min_species=1),
+)
+
+_model: Callable[[Any], Any] = _choice("--model", ["DTL", "DL"], "With or without transfers.")
+_gamma: Callable[[Any], Any] = _together(
+    _number("--gamma-categories", 1, "Classes of overall speed among families.", "K"),
+    click.option("--gamma-shape", type=float, metavar="X", help="Their shape.  [default: fitted]"),
+)
+_on_any_tree: Callable[[Any], Any] = _together(
+    click.option("--fix", metavar="d=X,t=X,l=X", help="Rates that are not fitted; any subset."),
+    _flag("--prune-species-tree", "Each family sees only the part that spans its species."),
+    _number("--duplication-weight", 2, "1 gives the published equations of ALE and AleRax.", "1|2"),
 )
 
 # These choose among the models that `compare-models` compares, or go beyond them.
 scheme_options: Callable[[Any], Any] = _together(
-    _choice("--model", ["DTL", "DL"], "With or without transfers."),
+    _model,
     click.option(
         "--rates",
         default="global",
@@ -87,8 +104,7 @@ scheme_options: Callable[[Any], Any] = _together(
         metavar="X|auto",
         help="How strongly those are shrunk.  [default: auto for branch, else 0]",
     ),
-    _number("--gamma-categories", 1, "Classes of overall speed among families.", "K"),
-    click.option("--gamma-shape", type=float, metavar="X", help="Their shape.  [default: fitted]"),
+    _gamma,
     _flag("--infer-order", "With dated transfers, infer the order of the speciations."),
     _flag("--highways", "Search all pairs of branches for highways of transfers."),
     click.option("--highway-candidates", metavar="FILE", help="Test only these pairs; with a rate, use them as given."),
@@ -96,12 +112,10 @@ scheme_options: Callable[[Any], Any] = _together(
 )
 
 process_options: Callable[[Any], Any] = _together(
-    click.option("--fix", metavar="d=X,t=X,l=X", help="Rates that are not fitted; any subset."),
+    _on_any_tree,
     _choice("--origination", ["uniform", "root", "lca", "fit"], "Where families arise."),
     _choice("--transfers", ["undated", "dated", "any"], "Which branches can receive a transfer."),
-    _flag("--prune-species-tree", "Each family sees only the part that spans its species."),
     _choice("--conditioning", ["min-species", "survival"], "Whether to correct the likelihood for --min-species."),
-    _number("--duplication-weight", 2, "1 gives the published equations of ALE and AleRax.", "1|2"),
 )
 
 machine_options: Callable[[Any], Any] = _together(
@@ -122,6 +136,19 @@ reconcile_options: Callable[[Any], Any] = _together(
     _flag("--orthologs", "Write how every two genes are related, and orthogroups."),
     _options.seed,
     machine_options,
+)
+
+species_options: Callable[[Any], Any] = _together(
+    reading_options(min_species=4),
+    _model,
+    _choice("--rates", ["global", "family"], "Rates that all families share, or rates for each."),
+    _gamma,
+    _choice("--origination", ["uniform", "root", "lca"], "Where families arise."),
+    _choice("--transfers", ["undated", "any"], "Which branches can receive a transfer."),
+    _on_any_tree,
+    _options.seed,
+    machine_options,
+    _options.redo,
 )
 
 

@@ -16,7 +16,7 @@ use crate::jobs::for_each;
 use crate::model::PyModel;
 
 /// About two milliseconds of work, in (clades + splits) × branches.
-const LEAST_BUNDLE_COST: u64 = 1 << 19;
+pub const LEAST_BUNDLE_COST: u64 = 1 << 19;
 
 #[pyclass(frozen, module = "cladeweave._core")]
 pub struct Analysis {
@@ -177,7 +177,7 @@ impl Analysis {
         family_rates: Option<PyReadonlyArray2<f64>>,
         done: Bound<'_, PyAny>,
     ) -> PyResult<()> {
-        let models = model.build(self, family_rates)?;
+        let models = model.build_for(self, family_rates, true)?;
         let (families, costs) = self.chosen(&indices)?;
         let job = |place: usize, cancel: &Cancel| {
             self.engine.pair_slopes(&models.of(place, &families[place].family), families[place], cancel)
@@ -194,10 +194,7 @@ impl Analysis {
     }
 
     fn allowed_transfers<'py>(&self, py: Python<'py>, model: PyModel) -> PyResult<Bound<'py, PyArray2<bool>>> {
-        let (process, tree) = (&model.process(self)?, &self.tree);
-        let pairs =
-            tree.branches().flat_map(|donor| tree.branches().map(move |other| process.allows_transfer(donor, other)));
-        PyArray1::from_iter(py, pairs).reshape([tree.branch_count(); 2])
+        PyArray1::from_iter(py, model.process(self)?.allowed_transfers()).reshape([self.tree.branch_count(); 2])
     }
 
     fn coverage_sets(&self, min_species: usize) -> f64 {

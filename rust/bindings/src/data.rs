@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use cladeweave_core::family::Family;
 use cladeweave_core::output::newick;
-use cladeweave_core::tree::SpeciesTree;
+use cladeweave_core::tree::{SpeciesNode, SpeciesTree};
 use pyo3::prelude::*;
 
 #[pyclass(frozen, name = "SpeciesTree", module = "cladeweave._core")]
@@ -25,6 +25,14 @@ impl PySpeciesTree {
     #[getter]
     fn ranks(&self) -> Vec<usize> {
         self.0.speciation_ranks()
+    }
+
+    /// The same tree with other names and lengths. The names need not be unique, so they can be supports.
+    fn relabelled(&self, names: Vec<String>, lengths: Vec<Option<f64>>) -> Self {
+        let nodes = self.0.branches().zip(names.into_iter().zip(lengths));
+        let nodes =
+            nodes.map(|(branch, (name, length))| SpeciesNode { name, length, children: self.0.children(branch) });
+        Self(Arc::new(SpeciesTree::from_postorder(nodes.collect())))
     }
 
     fn with_ranks(&self, ranks: Vec<usize>) -> Self {

@@ -5,11 +5,10 @@ use cladeweave_core::ids::BranchId;
 use cladeweave_core::parallel::Cancel;
 use cladeweave_core::random::stream;
 use numpy::PyReadonlyArray2;
-use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 
-use crate::analysis::{Analysis, outcome};
-use crate::jobs::for_each;
+use crate::analysis::Analysis;
+use crate::jobs::{finished, for_each};
 
 #[pyfunction]
 fn draw_orders(
@@ -29,11 +28,11 @@ fn draw_orders(
     };
     let families: Vec<Vec<Evidence>> = evidence.iter().map(rows).collect();
     let job = |index: usize, cancel: &Cancel| {
-        Ok(draw_ranks(&analysis.tree, &families, resample, &mut stream(seed, &format!("order {index}")), cancel)?)
+        draw_ranks(&analysis.tree, &families, resample, &mut stream(seed, &format!("order {index}")), cancel)
     };
     let mut orders = vec![Vec::new(); count];
     for_each(py, &vec![1; count], analysis.threads, job, |_, index, result| {
-        orders[index] = outcome(result).map_err(PyRuntimeError::new_err)?;
+        orders[index] = finished(result)?;
         Ok(())
     })?;
     Ok(orders)

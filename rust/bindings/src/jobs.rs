@@ -1,7 +1,7 @@
 //! Runs core jobs without the GIL, and stops them on Ctrl-C.
 
-use cladeweave_core::parallel::{Cancel, Finished, Panicked, run_jobs};
-use pyo3::exceptions::PyOSError;
+use cladeweave_core::parallel::{Cancel, Cancelled, Finished, Panicked, run_jobs};
+use pyo3::exceptions::{PyOSError, PyRuntimeError};
 use pyo3::prelude::*;
 
 /// Runs `job` for every index of `costs`, dearest first, and hands each result to `done` under the GIL, in the
@@ -21,4 +21,21 @@ pub fn for_each<T: Send>(
     };
     py.detach(|| run_jobs(costs, threads, job, receive))
         .map_err(|error| PyOSError::new_err(format!("cannot start {threads} threads: {error}")))?
+}
+
+/// Runs one job that can only fail by being cancelled.
+pub fn one<T: Send>(py: Python<'_>, job: impl Fn(&Cancel) -> Result<T, Cancelled> + Send + Sync) -> PyResult<T> {
+    let mut value = None;
+    let done = |_: Python<'_>, _, result| {
+        value = Some(finished(result)?);
+        Ok(())
+    };
+    for_each(py, &[1], 1, |_, cancel| job(cancel), done)?;
+    Ok(value.expect("the job has run"))
+}
+
+/// The result of such a job. It is cancelled only when nobody waits for it any more.
+pub fn finished<T>(result: Result<Result<T, Cancelled>, Panicked>) -> PyResult<T> {
+    let failed = |error: &dyn std::fmt::Display| PyRuntimeError::new_err(error.to_string());
+    result.map_err(|bug| failed(&bug))?.map_err(|stop| failed(&stop))
 }

@@ -11,7 +11,9 @@ mod model;
 mod reading;
 mod reconciling;
 mod simulation;
+mod species_search;
 mod tables;
+mod topology;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
@@ -22,6 +24,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     analysis::register(module)?;
     dating::register(module)?;
     fitting::register(module)?;
+    species_search::register(module)?;
+    topology::register(module)?;
     reconciling::register(module)?;
     reading::register(module)?;
     Ok(())

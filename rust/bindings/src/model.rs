@@ -5,20 +5,21 @@ use std::sync::Arc;
 use cladeweave_core::dtl::{FamilyModel, Highway, Models, Origination, Parameters, Process, Rates, Scheme};
 use cladeweave_core::family::Family;
 use cladeweave_core::ids::BranchId;
-use cladeweave_core::parallel::Cancel;
 use cladeweave_core::tree::TransferRule;
 use numpy::{PyReadonlyArray1, PyReadonlyArray2};
-use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::analysis::{Analysis, outcome};
-use crate::jobs::for_each;
+use crate::analysis::Analysis;
+use crate::jobs::one;
+use crate::topology::PyTopology;
 
 #[derive(FromPyObject)]
 pub struct PyModel<'py> {
     duplication_weight: f64,
     transfers: String,
     ranks: Option<Vec<usize>>,
+    topology: Option<Bound<'py, PyTopology>>,
     origination: String,
     prune: bool,
     gamma_categories: usize,
@@ -49,10 +50,20 @@ impl PyModel<'_> {
     pub fn process(&self, analysis: &Analysis) -> PyResult<Process> {
         let dated = self.ranks.as_ref().map(|ranks| Arc::new(analysis.tree.with_ranks(ranks)));
         let (tree, rule) = (dated.unwrap_or_else(|| analysis.tree.clone()), transfer_rule(&self.transfers)?);
-        Ok(Process::new(tree, rule, self.duplication_weight, analysis.fraction_missing.clone()))
+        let process = Process::new(tree, rule, self.duplication_weight, analysis.fraction_missing.clone());
+        Ok(self.topology.as_ref().map(|topology| process.rearranged(&topology.get().0)).unwrap_or(process))
     }
 
     pub fn build(&self, analysis: &Analysis, family_rates: Option<PyReadonlyArray2<f64>>) -> PyResult<CallModels> {
+        self.build_for(analysis, family_rates, false)
+    }
+
+    pub fn build_for(
+        &self,
+        analysis: &Analysis,
+        family_rates: Option<PyReadonlyArray2<f64>>,
+        with_pair_slopes: bool,
+    ) -> PyResult<CallModels> {
         let origination = match self.origination.as_str() {
             "uniform" => Origination::Uniform,
             "root" => Origination::Root,
@@ -61,8 +72,14 @@ impl PyModel<'_> {
             other => return Err(PyValueError::new_err(format!("unknown origination: {other}"))),
         };
         let Self { prune, gamma_categories, min_species, gamma_shape, .. } = *self;
-        let scheme =
-            Scheme { process: Arc::new(self.process(analysis)?), origination, prune, gamma_categories, min_species };
+        let scheme = Scheme {
+            process: Arc::new(self.process(analysis)?),
+            origination,
+            prune,
+            gamma_categories,
+            min_species,
+            with_pair_slopes,
+        };
         let highway = |(&(donor, recipient), &rate): (&(u32, u32), &f64)| Highway {
             donor: BranchId(donor),
             recipient: BranchId(recipient),
@@ -75,13 +92,8 @@ impl PyModel<'_> {
             gamma_shape,
         };
         // The conditioning on coverage can take long enough to need Ctrl-C.
-        let job = |_, cancel: &Cancel| Ok(Models::new(&scheme, parameters.clone(), cancel)?);
-        let mut shared = None;
-        for_each(self.rates.py(), &[1], 1, job, |_, _, result| {
-            shared = Some(outcome(result).map_err(PyRuntimeError::new_err)?);
-            Ok(())
-        })?;
-        Ok(CallModels { shared: shared.expect("the job has run"), family_rates: family_rates.as_ref().map(rate_rows) })
+        let shared = one(self.rates.py(), |cancel| Models::new(&scheme, parameters.clone(), cancel))?;
+        Ok(CallModels { shared, family_rates: family_rates.as_ref().map(rate_rows) })
     }
 }
 

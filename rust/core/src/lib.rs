@@ -13,4 +13,5 @@ pub mod parallel;
 pub mod random;
 pub mod simd;
 pub mod simulate;
+pub mod species_search;
 pub mod tree;

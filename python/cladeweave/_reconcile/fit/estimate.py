@@ -54,6 +54,10 @@ class Estimate:
     def family_rates(self, names: list[str]) -> Floats | None:
         return np.array([self.by_family[name].rates for name in names]).reshape(-1, 3) if self.by_family else None
 
+    def with_least_rates(self, least: Floats) -> Estimate:
+        own = {name: fit._replace(rates=np.maximum(fit.rates, least).tolist()) for name, fit in self.by_family.items()}
+        return replace(self, model=replace(self.model, rates=np.maximum(self.model.rates, least)), by_family=own)
+
     def stored(self) -> dict[str, Any]:
         model = self.model
         stored = {

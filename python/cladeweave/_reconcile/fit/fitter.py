@@ -37,12 +37,12 @@ class Fitter:
         self.analysis, self.settings, self.journal = analysis, analysis.settings, journal
         self.strength = 0.0
         """Of the prior on branch rates."""
-        self._advance: Advance = lambda _: None
+        self.advance: Advance = lambda _: None
 
     @contextmanager
     def stage(self, title: str, passes: float) -> Iterator[None]:
         """Show progress through about this many passes over the families."""
-        with self.analysis.progress.stage(title, passes * self.analysis.cost(self.analysis.working())) as self._advance:
+        with self.analysis.progress.stage(title, passes * self.analysis.cost(self.analysis.working())) as self.advance:
             yield
 
     def key(self, kind: str, estimate: Estimate, names: list[str], *more: object) -> str:
@@ -61,7 +61,7 @@ class Fitter:
         def compute() -> list[list[float]]:
             rates = estimate.family_rates(chosen)
             sums, failures = self.analysis.evaluate(
-                chosen, estimate.model, rates, gradient=gradient, advance=self._advance
+                chosen, estimate.model, rates, gradient=gradient, advance=self.advance
             )
             for name, reason in failures.items():
                 self.analysis.set_aside(name, reason)
@@ -148,7 +148,7 @@ class Fitter:
 
         if left := [name for name in names if name not in fits]:
             earlier = estimate.family_rates(left)
-            self.analysis.fit_each(left, estimate.model, earlier, (centres, precisions), done, self._advance)
+            self.analysis.fit_each(left, estimate.model, earlier, (centres, precisions), done, self.advance)
         return replace(estimate, by_family={name: fits[name] for name in self.analysis.working()})
 
     def screen(
@@ -164,7 +164,7 @@ class Fitter:
         names = self.analysis.working()
 
         def compute() -> T:
-            self.analysis.pair_slopes_each(names, estimate.model, estimate.family_rates(names), each, self._advance)
+            self.analysis.pair_slopes_each(names, estimate.model, estimate.family_rates(names), each, self.advance)
             if self.analysis.working() != names:
                 raise FamiliesFailed
             return finish()

@@ -77,15 +77,7 @@ def _best_candidates(
     fitter: Fitter, estimate: Estimate, is_candidate: NDArray[np.bool_], most: int
 ) -> list[list[float]]:
     """Donor, recipient and a starting rate, by the log-likelihood that a highway promises."""
-    floor = np.array([0.0, _LEAST_SCREENING_RATE, 0.0])
-    by_family = {
-        name: fit._replace(rates=np.maximum(fit.rates, floor).tolist()) for name, fit in estimate.by_family.items()
-    }
-    screened = replace(
-        estimate,
-        model=replace(estimate.model, rates=np.maximum(estimate.model.rates, floor)),
-        by_family=by_family,
-    )
+    screened = estimate.with_least_rates(np.array([0.0, _LEAST_SCREENING_RATE, 0.0]))
     donors, recipients = np.nonzero(is_candidate)
     gains = np.zeros((len(_MULTIPLES), len(donors)), np.int64)
 
@@ -98,7 +90,7 @@ def _best_candidates(
             total += in_units(np.log1p(multiple * doubtful) + math.log1p(multiple) * sure - multiple * usual)
 
     def finish() -> list[list[float]]:
-        rates = screened.family_rates(list(by_family))
+        rates = screened.family_rates(list(screened.by_family))
         transfer = (
             np.median(rates[:, 1])
             if rates is not None

@@ -12,15 +12,19 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from cladeweave import _core
+from cladeweave._files import atomic_file
 
 T = TypeVar("T")
 
 
 class Journal:
-    """Each line is a checksum, a key and a JSON value. Without a path nothing is kept."""
+    """Each line is a checksum, a key and a JSON value. Without a path it is not saved.
 
-    def __init__(self, path: Path | None = None) -> None:
-        self._path = path
+    With `keep`, new results also stay in memory, for `save`.
+    """
+
+    def __init__(self, path: Path | None = None, *, keep: bool = False) -> None:
+        self._path, self._keep = path, keep
         self._known: dict[str, bytes] = {}
         if path is not None:
             with suppress(FileNotFoundError), path.open("rb") as lines:
@@ -36,14 +40,22 @@ class Journal:
         return json.loads(self._known[key]) if key in self._known else None
 
     def put(self, key: str, value: object) -> None:
+        if self._path is None and not self._keep:
+            return
+        text = json.dumps(value).encode()
+        if self._keep:
+            self._known[key] = text
         if self._path is not None:
-            entry = f"{key} {json.dumps(value)}".encode()
             try:
                 with self._path.open("ab") as log:
-                    # The line end comes first, so that a line that was cut short spoils no other.
-                    log.write(b"\n" + _core.checksum(entry).encode() + b" " + entry)
+                    log.write(_line(key, text))
             except OSError as error:
                 raise OSError(error.errno, error.strerror, str(self._path)) from error
+
+    def save(self, path: Path) -> None:
+        """Write all that is known, in an order that does not depend on how the run went."""
+        with atomic_file(path) as log:
+            log.writelines(_line(key, text) for key, text in sorted(self._known.items()))
 
     def recall(self, key: str, compute: Callable[[], T]) -> T:
         """The result must come back from JSON as it was: lists, not tuples or arrays."""
@@ -53,3 +65,9 @@ class Journal:
         value = compute()
         self.put(key, value)
         return value
+
+
+def _line(key: str, value: bytes) -> bytes:
+    # The line end comes first, so that a line that was cut short spoils no other.
+    entry = key.encode() + b" " + value
+    return b"\n" + _core.checksum(entry).encode() + b" " + entry

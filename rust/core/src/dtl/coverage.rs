@@ -13,6 +13,14 @@ use crate::parallel::{Cancel, Cancelled};
 /// The alternating sum has no digits below this. Flooring it can only lower the likelihood.
 const LEAST_COVERAGE: f64 = 1e-8;
 
+/// The derivatives of −ln Σ p^O kept.
+#[derive(Clone, Debug)]
+pub(super) struct Coverage {
+    pub slopes: ModelSlopes,
+    /// Donor by recipient, by the probability of a transfer whose moved copy dies out. Empty unless asked for.
+    pub by_vain_transfers: Vec<f64>,
+}
+
 /// How many sets of species the conditioning goes through.
 pub fn coverage_set_count(species_count: usize, min_species: usize) -> f64 {
     (0..min_species).map(|size| binomial(species_count, size)).sum()
@@ -29,12 +37,14 @@ impl Model {
         rates: &[Rates],
         highways: &[Highway],
         min_species: usize,
+        with_pairs: bool,
         cancel: &Cancel,
     ) -> Result<(), Cancelled> {
         let leaves: Vec<BranchId> = self.tree().leaves().collect();
         let no_usage = Usage::none(self);
         let mut kept = vec![0.0; self.kept.len()];
         let mut slopes: ModelSlopes = self.slopes_with(&no_usage, 0.0);
+        let mut by_vain_transfers = vec![0.0; if with_pairs { kept.len().pow(2) } else { 0 }];
         for size in 0..min_species {
             let rest = min_species - 1 - size;
             let weight = if rest.is_multiple_of(2) { 1.0 } else { -1.0 } * binomial(leaves.len() - size - 1, rest);
@@ -50,20 +60,28 @@ impl Model {
                 for (kept, survival) in kept.iter_mut().zip(&blind.kept) {
                     *kept += weight * survival;
                 }
-                slopes.add(weight, &blind.slopes_with(&no_usage, 1.0));
+                let own = blind.slopes_with(&no_usage, 1.0);
+                slopes.add(weight, &own);
+                for (row, by_vain) in by_vain_transfers.chunks_exact_mut(kept.len()).zip(&own.by_vain_transfer) {
+                    row.iter_mut()
+                        .zip(&blind.states)
+                        .for_each(|(sum, state)| *sum += weight * by_vain * state.extinction);
+                }
                 if !advance(&mut set, leaves.len()) {
                     break;
                 }
             }
         }
         self.kept = kept;
-        let mut scaled = self.slopes_with(&no_usage, 0.0);
-        if self.kept_total() > LEAST_COVERAGE * self.origination.iter().sum::<f64>() {
-            scaled.add(1.0 / self.kept_total(), &slopes);
-        } else {
+        let has_digits = self.kept_total() > LEAST_COVERAGE * self.origination.iter().sum::<f64>();
+        let scale = if has_digits { 1.0 / self.kept_total() } else { 0.0 };
+        if !has_digits {
             self.kept.fill(LEAST_COVERAGE);
         }
-        self.coverage_slopes = Some(scaled);
+        let mut scaled = self.slopes_with(&no_usage, 0.0);
+        scaled.add(scale, &slopes);
+        by_vain_transfers.iter_mut().for_each(|sum| *sum *= scale);
+        self.coverage = Some(Coverage { slopes: scaled, by_vain_transfers });
         Ok(())
     }
 }

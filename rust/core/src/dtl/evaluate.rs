@@ -131,7 +131,9 @@ impl Engine {
                 let state = &model.states[donor];
                 for (recipient, product) in row.iter().enumerate().filter(|&(recipient, _)| recipient != donor) {
                     let place = ids[donor].index() * count + ids[recipient].index();
-                    let vain = model.states[recipient].extinction * slopes.by_vain_transfer[donor];
+                    let by_coverage =
+                        model.coverage.as_ref().map_or(0.0, |own| own.by_vain_transfers[donor * ids.len() + recipient]);
+                    let vain = model.states[recipient].extinction * slopes.by_vain_transfer[donor] + by_coverage;
                     pairs.seen[place] += share * state.ordinary_weight * product;
                     pairs.predicted[place] +=
                         share * state.ordinary_weight * state.transfer_to_one * (slopes.steps[donor] - vain);

@@ -36,13 +36,13 @@ pub(super) struct ModelSlopes {
 }
 
 impl ModelSlopes {
+    /// Leaves `by_vain_transfer` alone, since that goes with the extinction probabilities of its own model.
     pub fn add(&mut self, weight: f64, other: &Self) {
         let own = self.rates.as_flattened_mut().iter_mut().chain(&mut self.highways);
         for (own, &other) in own.zip(other.rates.as_flattened().iter().chain(&other.highways)) {
             own.add(weight, other);
         }
-        let own = self.steps.iter_mut().chain(&mut self.by_vain_transfer);
-        for (own, other) in own.zip(other.steps.iter().chain(&other.by_vain_transfer)) {
+        for (own, other) in self.steps.iter_mut().zip(&other.steps) {
             *own += weight * other;
         }
     }
@@ -50,11 +50,11 @@ impl ModelSlopes {
 
 impl Model {
     pub(super) fn slopes(&self, usage: &Usage) -> ModelSlopes {
-        let Some(coverage) = &self.coverage_slopes else {
+        let Some(coverage) = &self.coverage else {
             return self.slopes_with(usage, 1.0 / self.kept_total());
         };
         let mut slopes = self.slopes_with(usage, 0.0);
-        slopes.add(1.0, coverage);
+        slopes.add(1.0, &coverage.slopes);
         slopes
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::gradient::ModelSlopes;
+use super::coverage::Coverage;
 use super::layout::{SplitFactors, set};
 use super::memory::Aligned;
 use super::operator::{Operator, Route};
@@ -70,8 +70,8 @@ pub struct Model {
     pub(super) origination: Vec<f64>,
     /// By branch, the probability that a family from there is in the data: usually 1 − E.
     pub(super) kept: Vec<f64>,
-    /// The slopes of −ln Σ p^O kept, if `kept` is not 1 − E.
-    pub(super) coverage_slopes: Option<ModelSlopes>,
+    /// If `kept` is not 1 − E.
+    pub(super) coverage: Option<Coverage>,
 }
 
 impl Model {
@@ -105,7 +105,7 @@ impl Model {
             }
         }
         let kept = survival(process, &states, &routes);
-        Self { process: process.clone(), states, factors, routes, operator, origination, kept, coverage_slopes: None }
+        Self { process: process.clone(), states, factors, routes, operator, origination, kept, coverage: None }
     }
 
     pub fn tree(&self) -> &SpeciesTree {

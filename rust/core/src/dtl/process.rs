@@ -6,12 +6,12 @@ use super::layout::Layout;
 use super::recipients::{RecipientSums, Window};
 use crate::family::Family;
 use crate::ids::{BranchId, GeneId};
-use crate::tree::{SpeciesTree, TransferRule};
+use crate::tree::{SpeciesTree, Topology, TransferRule};
 
 /// The intensities δ, τ and λ of duplication, transfer and loss, relative to a speciation intensity of 1.
 pub type Rates = [f64; 3];
 
-/// Its own branch ids differ from the whole species tree's only if it is pruned.
+/// Its own branch ids differ from the whole species tree's if it is pruned or rearranged.
 #[derive(Debug)]
 pub struct Process {
     pub tree: Arc<SpeciesTree>,
@@ -47,12 +47,25 @@ impl Process {
         Self::assemble(tree, window, duplication_weight, fraction_missing, whole_ids, count)
     }
 
-    /// On the part of the whole tree that spans `species`. Dates stay those of the whole tree.
+    /// On another tree over the same species. It has no dates.
+    pub fn rearranged(&self, topology: &Topology) -> Self {
+        let (tree, sources) = topology.to_tree(&self.tree);
+        self.derived(tree, &sources)
+    }
+
+    /// On the part of the tree that spans `species`, which are ids of the whole tree. Dates stay as they are.
     pub fn pruned(&self, species: &[BranchId]) -> Self {
-        let (tree, kept) = self.tree.spanned_by(species);
-        let window = self.window.as_ref().map(|window| window.restricted_to(&kept));
-        let missing = kept.iter().map(|branch| self.fraction_missing[branch.index()]).collect();
-        Self::assemble(Arc::new(tree), window, self.duplication_weight, missing, kept, self.tree.branch_count())
+        let own: Vec<BranchId> = species.iter().filter_map(|leaf| self.own_ids[leaf.index()]).collect();
+        let (tree, sources) = self.tree.spanned_by(&own);
+        self.derived(tree, &sources)
+    }
+
+    /// `sources` gives the id here of each branch of `tree`.
+    fn derived(&self, tree: SpeciesTree, sources: &[BranchId]) -> Self {
+        let window = self.window.as_ref().map(|window| window.restricted_to(sources));
+        let missing = sources.iter().map(|branch| self.fraction_missing[branch.index()]).collect();
+        let whole_ids = sources.iter().map(|branch| self.whole_ids[branch.index()]).collect();
+        Self::assemble(Arc::new(tree), window, self.duplication_weight, missing, whole_ids, self.whole_branch_count())
     }
 
     fn assemble(
@@ -91,6 +104,12 @@ impl Process {
             None => !self.tree.is_within(donor, recipient),
             Some(window) => donor != recipient && window.ends[recipient.index()] >= window.first_ends[donor.index()],
         }
+    }
+
+    /// The same for every donor and recipient of the whole tree, row by row.
+    pub fn allowed_transfers(&self) -> impl Iterator<Item = bool> {
+        let pairs = self.own_ids.iter().flat_map(|&donor| self.own_ids.iter().map(move |&other| donor.zip(other)));
+        pairs.map(|pair| pair.is_some_and(|(donor, other)| self.allows_transfer(donor, other)))
     }
 
     /// The leaf of a gene.

@@ -9,7 +9,9 @@ use super::model::{Highway, Model};
 use super::process::{Process, Rates};
 use super::usage::Usage;
 use crate::family::Family;
+use crate::ids::GeneId;
 use crate::parallel::{Cancel, Cancelled};
+use crate::tree::Topology;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Origination {
@@ -32,6 +34,8 @@ pub struct Scheme {
     pub gamma_categories: usize,
     /// The likelihood is conditioned on this many species. Above 1, all families must share one model.
     pub min_species: usize,
+    /// Whether pair slopes will be asked for, which that conditioning has to prepare.
+    pub with_pair_slopes: bool,
 }
 
 /// In the whole tree's branch ids. Slopes come as one list in the order of these fields.
@@ -74,11 +78,18 @@ impl Models {
             let (rates, highways) = all.rates_of(&scheme.process, &all.parameters.rates, category);
             let mut model = all.build(&scheme.process, &rates, &highways);
             if scheme.min_species > 1 {
-                model.condition_on_coverage(&rates, &highways, scheme.min_species, cancel)?;
+                model.condition_on_coverage(&rates, &highways, scheme.min_species, scheme.with_pair_slopes, cancel)?;
             }
             all.shared.push(model);
         }
         Ok(all)
+    }
+
+    /// The same parameters on another topology over this one's nodes, conditioned on survival only.
+    pub fn on(&self, topology: &Topology, cancel: &Cancel) -> Result<Self, Cancelled> {
+        let scheme =
+            Scheme { process: Arc::new(self.scheme.process.rearranged(topology)), min_species: 1, ..self.scheme };
+        Self::new(&scheme, self.parameters.clone(), cancel)
     }
 
     /// The process that a family evolves under.
@@ -102,11 +113,10 @@ impl Models {
             categories = self.categories.iter().map(build).collect();
         }
         if self.scheme.origination == Origination::CommonAncestor {
-            let tree = &self.scheme.process.tree;
-            let ancestor = family.species.iter().copied().reduce(|a, b| tree.common_ancestor(a, b));
+            let leaves = (0..family.genes.len()).map(|gene| process.species(family, GeneId::new(gene)));
+            let ancestor = leaves.reduce(|a, b| process.tree.common_ancestor(a, b));
             for model in categories.to_mut() {
-                model.origination =
-                    process.whole_ids.iter().map(|&branch| f64::from(Some(branch) == ancestor)).collect();
+                model.origination = process.tree.branches().map(|branch| f64::from(Some(branch) == ancestor)).collect();
             }
         }
         FamilyModel { all: self, categories }

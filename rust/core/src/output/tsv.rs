@@ -13,7 +13,8 @@ pub fn push_number(text: &mut Vec<u8>, value: f64) {
 pub fn push_text(text: &mut Vec<u8>, cell: &str) {
     let quoted = cell.contains(['\t', '\n', '\r', '"']);
     text.extend(quoted.then_some(b'"'));
-    text.extend(cell.trim_start().starts_with(['=', '+', '-', '@']).then_some(b'\''));
+    // Text that only looks guarded gets a guard too, so that a reader can always take one off.
+    text.extend(cell.trim_start_matches('\'').trim_start().starts_with(['=', '+', '-', '@']).then_some(b'\''));
     if quoted {
         text.extend_from_slice(cell.replace('"', "\"\"").as_bytes());
         text.push(b'"');

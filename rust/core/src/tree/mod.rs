@@ -3,7 +3,9 @@
 mod order;
 mod parsed;
 mod species;
+mod topology;
 
 pub use order::TransferRule;
 pub use parsed::{Label, ParsedNode, ParsedTree, joined_length};
 pub use species::{SpeciesNode, SpeciesTree};
+pub use topology::{Topology, leaf_key};

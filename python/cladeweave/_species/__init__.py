@@ -1,0 +1,1 @@
+"""Inferring, rooting and comparing species trees."""

@@ -1,0 +1,205 @@
+"""The public functions `root` and `compare_species_trees`, which test a set of species trees against each other."""
+
+from __future__ import annotations
+
+import math
+import time
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cladeweave import _core
+from cladeweave._arguments import RATE_NAMES
+from cladeweave._errors import InputError, Problem
+from cladeweave._inputs import RivalsInput, SpeciesInput, TreesInput
+from cladeweave._progress import choose_progress, counted
+from cladeweave._reconcile.analysis import Analysis
+from cladeweave._reconcile.fit.estimate import Estimate
+from cladeweave._reconcile.fit.fitter import FINE, ROUGH
+from cladeweave._reconcile.folder import SPECIES_FILE
+from cladeweave._reconcile.model import Floats
+from cladeweave._species.job import Job, SpeciesResult, species_settings
+from cladeweave._species.naming import NamedTree
+from cladeweave._species.resampling import compare_by_resampling
+from cladeweave._species.scoring import Scorer, on
+from cladeweave._tables import Table, text_column
+
+SIGNIFICANCE = 0.05
+# A root gets rates of its own if it trails the best by less than this many standard errors, plus this much.
+_PLAUSIBLE_ERRORS, _PLAUSIBLE_MARGIN = 4.0, 5.0
+_MOST_NAMES_SHOWN = 8
+
+
+class TreeComparison(SpeciesResult):
+    """What `root` or `compare_species_trees` found.
+
+    Attributes:
+        trees: A table with a row for each tree, best first: its log-likelihood, rates, and the tests' p-values.
+        confidence_set: The names of the trees that the AU test does not reject at 5%.
+        newicks: Each tree by its name. The name of a root is that of the branch it is on.
+        family_log_likelihoods: By row of `trees`, and by family whose status is ok.
+        species_tree: The best tree, as Newick.
+        log_likelihood, rates, standard_errors, model, families, failures, warnings: Of the best tree.
+    """
+
+    def __init__(self, job: Job, scorer: Scorer, trees: dict[str, _core.Topology], *, refit_all: bool) -> None:
+        estimates, values, is_refitted = _fit_and_score(scorer, list(trees.values()), refit_all)
+        totals = np.array([math.fsum(row) for row in values.tolist()])
+        order = np.argsort(-totals, kind="stable").tolist()
+        super().__init__(job, scorer, estimates[order[0]])
+        job.analysis.progress.say("Resampling families ...")
+        tests = compare_by_resampling(values[order], job.analysis.settings.seed)
+        names = [list(trees)[row] for row in order]
+        rates = np.array([np.full(3, math.nan) if own.by_family else own.model.rates[0] for own in estimates])[order]
+        is_kept = tests.au >= SIGNIFICANCE
+        is_kept[0] = True
+        self.trees: Table = {
+            "tree": text_column(names),
+            "log_likelihood": totals[order],
+            "difference": totals[order] - totals[order[0]],
+            "refitted": is_refitted[order].astype(np.int64),
+            **{f"{name}_rate": column for name, column in zip(RATE_NAMES, rates.T, strict=True)},
+            **tests._asdict(),
+            "in_confidence_set": is_kept.astype(np.int64),
+        }
+        self.confidence_set: list[str] = self.trees["tree"][is_kept].tolist()
+        catalogue = job.analysis.dataset.species
+        self.newicks: dict[str, str] = {name: NamedTree(trees[name], catalogue, inherit=True).newick for name in names}
+        self.family_log_likelihoods: Floats = values[order]
+        self.species_tree: str = self.newicks[names[0]]
+
+    def __str__(self) -> str:
+        what = "roots" if self._job.command["command"] == "root" else "trees"
+        families = counted(len(self._analysis.working()), "family", "families")
+        kept = self.confidence_set
+        shown = ", ".join(kept[:_MOST_NAMES_SHOWN] + ["..."] * (len(kept) > _MOST_NAMES_SHOWN))
+        lines = [
+            f"Compared {len(self.newicks):,} {what} on {families}.",
+            f"  best             {kept[0]}, in {self.trees['rell'][0]:.1%} of resampled data sets",
+            *self._describe_fit(),
+            f"  not rejected     {len(kept):,} by the AU test at {SIGNIFICANCE:.0%}: {shown}",
+        ]
+        return "\n".join(lines + self._describe_left_out())
+
+    def __repr__(self) -> str:
+        return f"<TreeComparison of {len(self.newicks)} trees, {len(self.confidence_set)} not rejected>"
+
+    def _files(self) -> dict[str, str | Table]:
+        values = self.family_log_likelihoods
+        matrix = [f"{values.shape[0]} {values.shape[1]}", *(" ".join(map(repr, row)) for row in values.tolist())]
+        texts = {SPECIES_FILE: [self.species_tree], "trees.nwk": list(self.newicks.values()), "consel.mt": matrix}
+        return {**super()._files(), "trees.tsv": self.trees} | {
+            name: "\n".join(lines) + "\n" for name, lines in texts.items()
+        }
+
+
+def _fit_and_score(
+    scorer: Scorer, trees: list[_core.Topology], refit_all: bool
+) -> tuple[list[Estimate], Floats, NDArray[np.bool_]]:
+    """Each tree's rates, its log-likelihoods by family, and whether the rates are its own."""
+    stage = scorer.fitter.stage
+    with stage("Fitting rates", 8):
+        shared, _ = scorer.refit(on(Estimate(scorer.analysis.start), trees[0]), ROUGH)
+    with stage("Scoring every tree", len(trees)):
+        values = scorer.values(shared, trees)
+    estimates, is_refitted = [on(shared, tree) for tree in trees], np.zeros(len(trees), np.bool_)
+
+    def refit(rows: list[int], start: Estimate) -> None:
+        for row in rows:
+            estimates[row], _ = scorer.refit(on(start, trees[row]), ROUGH / 10)
+            values[row], is_refitted[row] = scorer.values(estimates[row], [trees[row]])[0], True
+
+    best = int(np.argmax(values.sum(axis=1)))
+    with stage("Fitting rates on the best", 8):
+        refit([best], shared)
+    while rows := np.flatnonzero(_is_plausible(values, refit_all) & ~is_refitted).tolist():
+        with stage(f"Fitting rates on {counted(len(rows), 'more tree')}", 6 * len(rows)):
+            refit(rows, estimates[best])
+        best = int(np.argmax(values.sum(axis=1)))
+    with stage("Fitting rates", 5):
+        estimates[best], _ = scorer.refit(estimates[best], FINE, errors=True)
+        values[best] = scorer.values(estimates[best], [trees[best]])[0]
+    return estimates, values, is_refitted
+
+
+def _is_plausible(values: Floats, every_one: bool) -> NDArray[np.bool_]:
+    is_finite = np.isfinite(values)
+    differences = np.where(is_finite, values, 0.0) - values[np.argmax(values.sum(axis=1))]
+    reach = _PLAUSIBLE_ERRORS * differences.std(axis=1) * math.sqrt(values.shape[1]) + _PLAUSIBLE_MARGIN
+    is_plausible: NDArray[np.bool_] = is_finite.all(axis=1) & (every_one | (differences.sum(axis=1) > -reach))
+    return is_plausible
+
+
+def root(
+    trees: TreesInput | None,
+    species: SpeciesInput,
+    *,
+    out: str | PathLike[str] | None = None,
+    redo: bool = False,
+    progress: bool = False,
+    **options: Any,
+) -> TreeComparison:
+    """Score every branch of a species tree as its root, and test which roots the gene trees reject.
+
+    Args:
+        trees: As for `reconcile`.
+        species: A fully resolved tree, rooted or not, as a path or text.
+        out, redo, progress, options: As for `species_tree`.
+
+    Raises:
+        InputError: The options or a shared input cannot be used, or no family can.
+    """
+    started = time.perf_counter()
+    analysis = Analysis(
+        trees, species, species_settings("root", options), choose_progress(progress), loose_species=True
+    )
+    catalogue = analysis.dataset.species
+    if analysis.dataset.species_form == "unresolved":
+        fix = "Resolve them, or let 'cladeweave species-tree --constraint' do so"
+        raise InputError(Problem("the species tree has polytomies", fix))
+    given, names = _core.Topology.of(catalogue), catalogue.names
+    others = {names[node]: tree for node in range(len(names)) if (tree := given.rerooted(node)) is not None}
+    # The root's two branches are one. A leaf names it best.
+    tops = sorted(given.children[given.root] or (0,), key=lambda node: given.children[node] is not None)
+    job, roots = Job(analysis, {"command": "root"}, started), {names[tops[0]]: given} | others
+    return job.run(lambda scorer: TreeComparison(job, scorer, roots, refit_all=False), out, redo)
+
+
+def compare_species_trees(
+    trees: TreesInput | None,
+    candidates: RivalsInput,
+    *,
+    out: str | PathLike[str] | None = None,
+    redo: bool = False,
+    progress: bool = False,
+    **options: Any,
+) -> TreeComparison:
+    """Fit rates on each of several rooted species trees, and test which trees the gene trees reject.
+
+    Args:
+        trees: As for `reconcile`.
+        candidates: Rooted binary trees on the same species: a path or text with one or many, a list of those, or
+            a mapping from names to trees.
+        out, redo, progress, options: As for `species_tree`.
+
+    Raises:
+        InputError: The options or a shared input cannot be used, or no family can.
+    """
+    started = time.perf_counter()
+    settings = species_settings("compare_species_trees", options)
+    analysis = Analysis(trees, None, settings, choose_progress(progress), rivals=candidates)
+    named: dict[int, str] = {}
+    topologies = {}
+    for name, children in analysis.dataset.rivals.items():
+        topology = _core.Topology(children)
+        # Copies of one tree would share their wins, and so look worse than it is.
+        if (first := named.setdefault(topology.key, name)) == name:
+            topologies[name] = topology
+        else:
+            analysis.warnings.append(f"the tree {name} is the same as {first}, so it is left out")
+    if len(topologies) < 2:
+        raise InputError(Problem("a comparison needs two different species trees", "Give them with -s"))
+    job = Job(analysis, {"command": "compare-species-trees"}, started)
+    return job.run(lambda scorer: TreeComparison(job, scorer, topologies, refit_all=True), out, redo)

@@ -1,0 +1,177 @@
+"""Climbing to a species tree that no move improves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from cladeweave import _core
+from cladeweave._reconcile.fit.estimate import Estimate
+from cladeweave._reconcile.fit.fitter import ROUGH, in_units
+from cladeweave._reconcile.model import Floats
+from cladeweave._species.scoring import Scorer, on, tree_of
+from cladeweave._species.support import Challenge, challenge
+
+# A smaller gain may be rounding.
+_LEAST_GAIN = 1e-6
+# Guided moves are tried in batches, until this many for each species, or at least this many, fail in a row.
+_BATCH, _PATIENCE_A_SPECIES, _LEAST_PATIENCE = 12, 1.0, 36
+# A move that loses this much is not tried again while the clades around it stay the same.
+_HOPELESS = -5.0
+# Rates need only be roughly right until the tree is.
+_FIT_TOLERANCE = 0.1
+# After a refit that gains more than this, the trees that were rejected deserve another look.
+_LARGE_REFIT = 2.0
+# In the end, this many rivals that are this close get rates of their own.
+_CLOSE_RIVALS, _CLOSE = 3, 1.0
+# Wrong branches show as transfers, so the guide allows them at this rate even if the model does not.
+_LEAST_GUIDE_RATE = 0.01
+
+
+class Move(NamedTuple):
+    node: int
+    target: int | None
+    """The node's new sibling, or None to put the root above it."""
+
+    def applied_to(self, tree: _core.Topology) -> _core.Topology | None:
+        return tree.rerooted(self.node) if self.target is None else tree.regrafted(self.node, self.target)
+
+
+class Climb:
+    """`on_better` is told of each better tree and its log-likelihood."""
+
+    def __init__(
+        self,
+        scorer: Scorer,
+        start: Estimate,
+        constraints: _core.Constraints,
+        radius: int,
+        on_better: Callable[[_core.Topology, float], None],
+    ) -> None:
+        self._scorer, self._fitter, self._constraints = scorer, scorer.fitter, constraints
+        self._radius, self._on_better = radius, on_better
+        self._nodes = range(len(tree_of(start).children))
+        self._tried: set[int] = set()
+        self._hopeless: set[tuple[int, ...]] = set()
+        self.estimate, self.value = start, -math.inf
+        self.moves_made = 0
+
+    def run(self) -> Challenge:
+        """Returns how the final tree's branches stood up to their neighbours."""
+        self._refit()
+        while True:
+            made = self.moves_made
+            self._follow_transfers()
+            self._move_root()
+            if self.moves_made == made:
+                self._search_locally()
+            if self.moves_made == made:
+                self._refit(ROUGH)
+                outcome = self._challenge()
+                if self.moves_made == made:
+                    return outcome
+            self._refit()
+
+    def _refit(self, tolerance: float = _FIT_TOLERANCE) -> None:
+        with self._fitter.stage("Fitting rates", 8):
+            self.estimate, value = self._scorer.refit(self.estimate, tolerance)
+        if value - self.value > _LARGE_REFIT:
+            self._tried.clear()
+            self._hopeless.clear()
+        self.value = value
+        self._on_better(tree_of(self.estimate), value)
+        self._fitter.analysis.progress.say(f"Log-likelihood {value:.3f} after {self.moves_made:,} moves")
+
+    def _follow_transfers(self) -> None:
+        patience = max(_LEAST_PATIENCE, round(_PATIENCE_A_SPECIES * len(self._nodes) / 2))
+        with self._fitter.stage("Following transfers", patience / 8):
+            moves, failures = self._guided_moves(8 * patience), 0
+            for start in range(0, len(moves), _BATCH):
+                failures = 0 if self._try(moves[start : start + _BATCH]) else failures + _BATCH
+                if failures >= patience:
+                    break
+
+    def _move_root(self) -> None:
+        with self._fitter.stage("Moving the root", len(self._nodes) / 8):
+            self._try([Move(node, None) for node in self._nodes], only_best=True)
+
+    def _search_locally(self) -> None:
+        for radius in range(1, self._radius + 1):
+            tree = tree_of(self.estimate)
+            moves = [Move(node, target) for node in self._nodes for target in tree.targets_near(node, radius)]
+            with self._fitter.stage(f"Regrafting within radius {radius}", len(moves) / 16):
+                if self._try(moves):
+                    return
+
+    def _challenge(self) -> Challenge:
+        """The exact local search: no screening, and the closest rivals get their own rates."""
+        with self._fitter.stage("Challenging every branch", len(self._nodes) / 3):
+            outcome = challenge(self._scorer, self.estimate, self._constraints)
+            for gain, tree in outcome.rivals[:_CLOSE_RIVALS]:
+                if gain > _LEAST_GAIN:
+                    self._accept(on(self.estimate, tree), gain)
+                    break
+                if gain > -_CLOSE:
+                    refitted, value = self._scorer.refit(on(self.estimate, tree), ROUGH)
+                    if value - self.value > 10 * ROUGH:
+                        self._accept(refitted, value - self.value)
+                        break
+        return outcome
+
+    def _try(self, moves: list[Move], *, only_best: bool = False) -> bool:
+        """Make the best move, then each other one that gained, if it still does. Returns whether any was made."""
+        made, winners = self.moves_made, sorted(self._gains(moves), key=lambda scored: -scored[0])
+        for rank, (gain, move, tree) in enumerate(winners[: 1 if only_best else None]):
+            for gain_now, _, tree_now in self._gains([move]) if rank else [(gain, move, tree)]:
+                self._accept(on(self.estimate, tree_now), gain_now)
+        return self.moves_made > made
+
+    def _gains(self, moves: Iterable[Move]) -> list[tuple[float, Move, _core.Topology]]:
+        """The moves that gain. The best only gets better, so no tree is scored twice."""
+        current, fresh = tree_of(self.estimate), []
+        self._tried.add(current.key)
+        clades = current.clade_keys
+        siblings = {own: other for pair in current.children if pair for own, other in (pair, pair[::-1])}
+        top = min(clades[node] for node in current.children[current.root] or (0,))
+
+        def context(move: Move) -> tuple[int, ...]:
+            if move.target is None:
+                return clades[move.node], top
+            return clades[move.node], clades[siblings.get(move.node, move.node)], clades[move.target]
+
+        for move in moves:
+            tree = None if context(move) in self._hopeless else move.applied_to(current)
+            if tree is not None and (key := tree.key) not in self._tried and self._constraints.allow(tree):
+                self._tried.add(key)
+                fresh.append((move, tree))
+        gains = self._scorer.gains(self.estimate, [tree for _, tree in fresh]) if fresh else []
+        self._hopeless.update(context(move) for gain, (move, _) in zip(gains, fresh, strict=True) if gain < _HOPELESS)
+        return [(gain, *scored) for gain, scored in zip(gains, fresh, strict=True) if gain > _LEAST_GAIN]
+
+    def _accept(self, estimate: Estimate, gain: float) -> None:
+        self.estimate, self.value, self.moves_made = estimate, self.value + gain, self.moves_made + 1
+        self._on_better(tree_of(estimate), self.value)
+
+    def _guided_moves(self, most: int) -> list[Move]:
+        """A subtree in the wrong place seems to get its genes from its true sibling, in most of its families."""
+        floor, estimate = np.array([0.0, _LEAST_GUIDE_RATE, 0.0]), self.estimate
+        guide = estimate.with_least_rates(floor)
+        allowed = self._fitter.analysis.core.allowed_transfers(guide.model)
+        totals = np.zeros((2, *allowed.shape), np.int64)
+
+        def add(_name: str, seen: Floats, predicted: Floats) -> None:
+            totals[0] += in_units(np.where(allowed, seen, 0.0))
+            totals[1] += in_units(predicted)
+
+        def finish() -> list[list[int]]:
+            seen, predicted = totals / _core.UNITS_PER_COUNT
+            # A branch's predicted transfers are in proportion to the lineages on it.
+            lineages = predicted.sum(axis=1)
+            shares = (seen + seen.T) / (lineages + 0.1 * lineages.mean() + 1e-300)
+            targets, nodes = np.unravel_index(np.argsort(-shares, axis=None, kind="stable")[:most], shares.shape)
+            return [[node, target] for node, target in zip(nodes.tolist(), targets.tolist(), strict=True)]
+
+        return [Move(*pair) for pair in self._fitter.screen("moves", guide, add, finish, most)]

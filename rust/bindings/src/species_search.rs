@@ -1,0 +1,133 @@
+//! The work over families in a species tree search: distances, scores of many trees, and quartets.
+
+use cladeweave_core::dtl::{DtlError, ReconcileOptions, Summary};
+use cladeweave_core::ids::BranchId;
+use cladeweave_core::parallel::{Cancel, bundles, isolated};
+use cladeweave_core::species_search::{self as search, DistanceSums, Side};
+use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray2};
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+
+use crate::analysis::{Analysis, LEAST_BUNDLE_COST, matrix, outcome};
+use crate::data::PySpeciesTree;
+use crate::jobs::{finished, for_each, one};
+use crate::model::PyModel;
+use crate::topology::{PyConstraints, PyTopology};
+
+#[pyfunction]
+fn mininj_distances(py: Python<'_>, analysis: &Analysis, indices: Vec<usize>, seed: u64) -> PyResult<(Vec<f64>, bool)> {
+    let (families, costs) = analysis.chosen(&indices)?;
+    let mut sums = DistanceSums::new(analysis.tree.leaves().collect());
+    let job = |place: usize, cancel: &Cancel| search::family_distances(&families[place].family, seed, cancel);
+    for_each(py, &costs, analysis.threads, job, |_, _, result| finished(result).map(|own| sums.add(&own)))?;
+    one(py, |cancel| sums.means(cancel))
+}
+
+#[pyfunction]
+fn path_distances(tree: &PySpeciesTree) -> Vec<f64> {
+    search::path_distances(&tree.0)
+}
+
+#[pyfunction]
+fn random_distances(species_count: usize, seed: u64) -> Vec<f64> {
+    search::random_distances(species_count, seed)
+}
+
+#[pyfunction]
+fn join_neighbours(
+    py: Python<'_>,
+    catalogue: &PySpeciesTree,
+    distances: Vec<f64>,
+    constraints: &PyConstraints,
+) -> PyResult<Option<PyTopology>> {
+    let tree = one(py, |cancel| search::join_neighbours(&catalogue.0, distances.clone(), &constraints.0, cancel))?;
+    Ok(tree.map(PyTopology))
+}
+
+/// Log-likelihoods by tree and family, and the families that failed with their reasons.
+type Scores<'py> = (Bound<'py, PyArray2<f64>>, Vec<(usize, String)>);
+
+#[pyfunction]
+fn score_trees<'py>(
+    analysis: &Analysis,
+    indices: Vec<usize>,
+    model: PyModel,
+    family_rates: Option<PyReadonlyArray2<f64>>,
+    trees: Vec<Bound<'py, PyTopology>>,
+    advance: Bound<'py, PyAny>,
+) -> PyResult<Scores<'py>> {
+    let models = model.build(analysis, family_rates)?;
+    let (families, costs) = analysis.chosen(&indices)?;
+    let trees: Vec<_> = trees.iter().map(|tree| &tree.get().0).collect();
+    // Every job sets up its tree's model anew, so jobs are larger than in a plain evaluation.
+    let bundles = bundles(&costs, 4 * LEAST_BUNDLE_COST);
+    let bundle_costs = bundles.iter().map(|bundle| bundle.iter().map(|&place| costs[place]).sum());
+    let costs: Vec<u64> = bundle_costs.cycle().take(bundles.len() * trees.len()).collect();
+    let job = |number: usize, cancel: &Cancel| {
+        let own = models.shared.on(trees[number / bundles.len()], cancel)?;
+        let score = |place: usize| {
+            let family = &families[place].family;
+            let model = own.of_family(family, &own.process_of(family), models.own_rates(place));
+            match analysis.engine.evaluate(&model, families[place], false, cancel) {
+                // That speaks against the tree, not the family.
+                Err(DtlError::Impossible) => Ok(f64::NEG_INFINITY),
+                other => other.map(|evaluation| evaluation.log_likelihood),
+            }
+        };
+        Ok(bundles[number % bundles.len()].iter().map(|&place| outcome(isolated(|| score(place)))).collect::<Vec<_>>())
+    };
+    let (mut values, mut failures) = (vec![f64::NAN; trees.len() * indices.len()], Vec::new());
+    let (py, advance) = (advance.py(), advance.clone().unbind());
+    for_each(py, &costs, analysis.threads, job, |py, number, result| {
+        for (&place, score) in bundles[number % bundles.len()].iter().zip(finished(result)?) {
+            match score {
+                Ok(value) => values[number / bundles.len() * indices.len() + place] = value,
+                Err(reason) => failures.push((indices[place], reason)),
+            }
+        }
+        advance.call1(py, (costs[number],)).map(drop)
+    })?;
+    Ok((PyArray1::from_vec(py, values).reshape([trees.len(), indices.len()])?, failures))
+}
+
+#[pyfunction]
+fn count_quartets<'py>(
+    analysis: &Analysis,
+    indices: Vec<usize>,
+    model: PyModel,
+    family_rates: Option<PyReadonlyArray2<f64>>,
+    tree: &PyTopology,
+    foursomes: Vec<[(u32, bool); 4]>,
+    advance: Bound<'py, PyAny>,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let models = model.build(analysis, family_rates)?;
+    let (families, costs) = analysis.chosen(&indices)?;
+    let side = |(node, is_below)| Side { node: BranchId(node), is_below };
+    let foursomes: Vec<[Side; 4]> = foursomes.into_iter().map(|sides| sides.map(side)).collect();
+    let options = ReconcileOptions { summary: Summary::LeastDistance, samples: 0, seed: 0 };
+    let job = |place: usize, cancel: &Cancel| {
+        let (scheduled, family) = (families[place], &families[place].family);
+        let keep_none = |_: &_| Ok::<(), DtlError>(());
+        let best = analysis.engine.reconcile(&models.of(place, family), scheduled, options, cancel, keep_none)?.best;
+        Ok(search::count_quartets(&tree.0, &foursomes, family, &best, cancel)?)
+    };
+    let mut totals = vec![[0u128; 3]; foursomes.len()];
+    let (py, advance) = (advance.py(), advance.clone().unbind());
+    for_each(py, &costs, analysis.threads, job, |py, place, result| {
+        let counts = outcome(result).map_err(PyRuntimeError::new_err)?;
+        for (total, &count) in totals.as_flattened_mut().iter_mut().zip(counts.as_flattened()) {
+            *total += u128::from(count);
+        }
+        advance.call1(py, (costs[place],)).map(drop)
+    })?;
+    matrix(py, &totals.into_iter().map(|counts| counts.map(|count| count as f64)).collect::<Vec<_>>())
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(mininj_distances, module)?)?;
+    module.add_function(wrap_pyfunction!(path_distances, module)?)?;
+    module.add_function(wrap_pyfunction!(random_distances, module)?)?;
+    module.add_function(wrap_pyfunction!(join_neighbours, module)?)?;
+    module.add_function(wrap_pyfunction!(score_trees, module)?)?;
+    module.add_function(wrap_pyfunction!(count_quartets, module)?)
+}
