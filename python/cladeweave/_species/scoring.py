@@ -10,7 +10,7 @@ import numpy as np
 from cladeweave import _core
 from cladeweave._reconcile.fit.estimate import Estimate
 from cladeweave._reconcile.fit.family_rates import fit_family_rates
-from cladeweave._reconcile.fit.fitter import FamiliesFailed, Fitter
+from cladeweave._reconcile.fit.fitter import ROUGH, FamiliesFailed, Fitter
 from cladeweave._reconcile.model import Floats
 
 # A tree is dropped once the families seen so far put it this many standard errors from any gain.
@@ -20,6 +20,9 @@ _FIRST_BLOCK, _BLOCK_GROWTH = 4, 1.6
 _LEAST_SPREAD = 0.5
 # The dearest families come last, where most trees no longer need them.
 _DEAR_SHARE = 0.1
+_SAMPLE_SIZE = 500
+# Rates need only be roughly right until the tree is.
+_ROUGH_TOLERANCE = 0.1
 
 
 def on(estimate: Estimate, tree: _core.Topology) -> Estimate:
@@ -39,6 +42,8 @@ class Scorer:
         dear = len(by_cost) - int(_DEAR_SHARE * len(by_cost))
         shuffled = sorted(by_cost[:dear], key=lambda place: _core.checksum(self.names[place].encode()))
         self._order = shuffled + by_cost[dear:]
+        self.sample = sorted(self.names[place] for place in shuffled[:_SAMPLE_SIZE])
+        """Enough families for rough rates and for proposing moves."""
         # Each family's log-likelihood on the trees that may become the best, at the rates that `_rates_key` names.
         self._rows: dict[int, Floats] = {}
         self._rates_key = ""
@@ -55,6 +60,13 @@ class Scorer:
             )[0]
         estimate = replace(estimate, parameter_count=fitter.space(estimate).degrees_of_freedom)
         return fitter.maximise(estimate, tolerance, errors=errors)
+
+    def refit_roughly(self, estimate: Estimate) -> tuple[Estimate, float]:
+        """As `refit`, but shared rates are fitted to the sample only."""
+        if self.fitter.settings.rates == "family":
+            return self.refit(estimate, ROUGH)
+        estimate, _ = self.fitter.maximise(estimate, _ROUGH_TOLERANCE, self.sample)
+        return estimate, self.fitter.evaluate(estimate)[0]
 
     def values(self, estimate: Estimate, trees: list[_core.Topology]) -> Floats:
         """The exact log-likelihoods, by tree and family."""

@@ -21,8 +21,6 @@ _LEAST_GAIN = 1e-6
 _BATCH, _PATIENCE_A_SPECIES, _LEAST_PATIENCE = 12, 1.0, 36
 # A move that loses this much is not tried again while the clades around it stay the same.
 _HOPELESS = -5.0
-# Rates need only be roughly right until the tree is.
-_FIT_TOLERANCE = 0.1
 # After a refit that gains more than this, the trees that were rejected deserve another look.
 _LARGE_REFIT = 2.0
 # In the end, this many rivals that are this close get rates of their own.
@@ -61,23 +59,26 @@ class Climb:
 
     def run(self) -> Challenge:
         """Returns how the final tree's branches stood up to their neighbours."""
-        self._refit()
         while True:
+            self._refit(is_exact=False)
+            self._move_root()
             made = self.moves_made
             self._follow_transfers()
-            self._move_root()
+            if self.moves_made > made or self._search_locally():
+                continue
+            self._refit(is_exact=True)
+            made, outcome = self.moves_made, self._challenge()
             if self.moves_made == made:
-                self._search_locally()
-            if self.moves_made == made:
-                self._refit(ROUGH)
-                outcome = self._challenge()
-                if self.moves_made == made:
-                    return outcome
-            self._refit()
+                return outcome
 
-    def _refit(self, tolerance: float = _FIT_TOLERANCE) -> None:
-        with self._fitter.stage("Fitting rates", 8):
-            self.estimate, value = self._scorer.refit(self.estimate, tolerance)
+    def _refit(self, *, is_exact: bool) -> None:
+        with self._fitter.stage("Fitting rates", 5):
+            scorer = self._scorer
+            estimate, value = scorer.refit(self.estimate, ROUGH) if is_exact else scorer.refit_roughly(self.estimate)
+        # A fit to a sample can lose on all families, and the climb must never go down.
+        if value < self.value and not is_exact:
+            return
+        self.estimate = estimate
         if value - self.value > _LARGE_REFIT:
             self._tried.clear()
             self._hopeless.clear()
@@ -98,13 +99,14 @@ class Climb:
         with self._fitter.stage("Moving the root", len(self._nodes) / 8):
             self._try([Move(node, None) for node in self._nodes], only_best=True)
 
-    def _search_locally(self) -> None:
+    def _search_locally(self) -> bool:
         for radius in range(1, self._radius + 1):
             tree = tree_of(self.estimate)
             moves = [Move(node, target) for node in self._nodes for target in tree.targets_near(node, radius)]
             with self._fitter.stage(f"Regrafting within radius {radius}", len(moves) / 16):
                 if self._try(moves):
-                    return
+                    return True
+        return False
 
     def _challenge(self) -> Challenge:
         """The exact local search: no screening, and the closest rivals get their own rates."""
@@ -174,4 +176,6 @@ class Climb:
             targets, nodes = np.unravel_index(np.argsort(-shares, axis=None, kind="stable")[:most], shares.shape)
             return [[node, target] for node, target in zip(nodes.tolist(), targets.tolist(), strict=True)]
 
-        return [Move(*pair) for pair in self._fitter.screen("moves", guide, add, finish, most)]
+        return [
+            Move(*pair) for pair in self._fitter.screen("moves", guide, add, finish, most, names=self._scorer.sample)
+        ]

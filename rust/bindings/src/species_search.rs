@@ -1,6 +1,6 @@
 //! The work over families in a species tree search: distances, scores of many trees, and quartets.
 
-use cladeweave_core::dtl::{DtlError, ReconcileOptions, Summary};
+use cladeweave_core::dtl::DtlError;
 use cladeweave_core::ids::BranchId;
 use cladeweave_core::parallel::{Cancel, bundles, isolated};
 use cladeweave_core::species_search::{self as search, DistanceSums, Side};
@@ -104,11 +104,9 @@ fn count_quartets<'py>(
     let (families, costs) = analysis.chosen(&indices)?;
     let side = |(node, is_below)| Side { node: BranchId(node), is_below };
     let foursomes: Vec<[Side; 4]> = foursomes.into_iter().map(|sides| sides.map(side)).collect();
-    let options = ReconcileOptions { summary: Summary::LeastDistance, samples: 0, seed: 0 };
     let job = |place: usize, cancel: &Cancel| {
         let (scheduled, family) = (families[place], &families[place].family);
-        let keep_none = |_: &_| Ok::<(), DtlError>(());
-        let best = analysis.engine.reconcile(&models.of(place, family), scheduled, options, cancel, keep_none)?.best;
+        let best = analysis.engine.summary_history(&models.of(place, family), scheduled, cancel)?;
         Ok(search::count_quartets(&tree.0, &foursomes, family, &best, cancel)?)
     };
     let mut totals = vec![[0u128; 3]; foursomes.len()];

@@ -158,18 +158,20 @@ class Fitter:
         each: Callable[[str, Floats, Floats], None],
         finish: Callable[[], T],
         *more: object,
+        names: list[str] | None = None,
     ) -> T:
         """Hand `each` every family's seen and predicted transfers between all branches, in any order, and return
         what `finish` makes of them. `more` is whatever else that depends on."""
-        names = self.analysis.working()
+        working = self.analysis.working()
+        chosen = working if names is None else names
 
         def compute() -> T:
-            self.analysis.pair_slopes_each(names, estimate.model, estimate.family_rates(names), each, self.advance)
-            if self.analysis.working() != names:
+            self.analysis.pair_slopes_each(chosen, estimate.model, estimate.family_rates(chosen), each, self.advance)
+            if self.analysis.working() != working:
                 raise FamiliesFailed
             return finish()
 
-        return self.journal.recall(self.key(kind, estimate, names, *more), compute)
+        return self.journal.recall(self.key(kind, estimate, chosen, *more), compute)
 
 
 def in_units(counts: Floats) -> NDArray[np.int64]:

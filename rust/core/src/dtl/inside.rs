@@ -34,7 +34,8 @@ impl<N: Number> Scales<N> {
     /// The split's probability, with the change from its sides' units to its clade's.
     #[inline(always)]
     pub fn weight(&self, clade: CladeId, split: &Split) -> N {
-        weight(&self.exponents, split, self.exponents[clade.index()])
+        let (sides, own) = (sides_exponent(&self.exponents, split), self.exponents[clade.index()]);
+        if sides < IMPOSSIBLE / 2 { N::zeroed() } else { N::from_f64(split.probability).shifted(sides - own) }
     }
 
     /// A true value in the units of the clade's row.
@@ -47,12 +48,6 @@ impl<N: Number> Scales<N> {
 #[inline(always)]
 fn sides_exponent(exponents: &[i64], split: &Split) -> i64 {
     exponents[split.left.index()] + exponents[split.right.index()]
-}
-
-#[inline(always)]
-fn weight<N: Number>(exponents: &[i64], split: &Split, unit: i64) -> N {
-    let exponent = sides_exponent(exponents, split);
-    if exponent < IMPOSSIBLE / 2 { N::zeroed() } else { N::from_f64(split.probability).shifted(exponent - unit) }
 }
 
 pub(super) struct InsidePass<'a> {
@@ -77,7 +72,7 @@ impl<N: Number> Kernel<N> for InsidePass<'_> {
         let (factors, work, fork_terms) = (&*factors, &mut *work, &mut *fork_terms);
         let mut scratch = model.operator.scratch::<L>(&model.process, work.as_flattened().len());
         let scratch = &mut *scratch;
-        let mut exponents = vec![0; graph.clade_count()];
+        let (mut exponents, mut sides) = (vec![0; graph.clade_count()], Vec::new());
 
         for batch in &family.batches {
             cancel.check()?;
@@ -94,7 +89,7 @@ impl<N: Number> Kernel<N> for InsidePass<'_> {
                         set::<L, _>(row, slot.pair, slot.side, model.factors[species.index()].leaf);
                     } else {
                         (exponents[clade.index()], has_faint_split[lane]) =
-                            split_terms(lanes, graph.splits(clade), &exponents, smaller, factors, row);
+                            split_terms(lanes, graph.splits(clade), &exponents, smaller, factors, row, &mut sides);
                     }
                 }
                 let rows = lane_rows(clades);
@@ -162,12 +157,26 @@ fn split_terms<L: Lanes>(
     table: &[InsideEntry<L>],
     factors: &[[L::V; 5]],
     row: &mut [InsideEntry<L>],
+    sides: &mut Vec<Sides<L::Num>>,
 ) -> (i64, bool) {
     let mut unit = IMPOSSIBLE;
-    for split in splits {
-        unit = unit.max(sides_exponent(exponents, split));
+    sides.clear();
+    sides.extend(splits.iter().map(|split| {
+        let exponent = sides_exponent(exponents, split);
+        unit = unit.max(exponent);
+        Sides {
+            exponent,
+            weight: L::Num::from_f64(split.probability),
+            starts: [split.left, split.right].map(|side| side.index() * row.len()),
+        }
+    }));
+    let mut has_faint_split = false;
+    for Sides { exponent, weight, .. } in sides.iter_mut() {
+        let is_possible = *exponent > IMPOSSIBLE / 2;
+        *weight = if is_possible { weight.shifted(*exponent - unit) } else { L::Num::zeroed() };
+        has_faint_split |= is_possible & (*weight < L::Num::from_f64(1.0).shifted(LEAST_WEIGHT_BITS));
     }
-    let mut terms = SplitTerms { lanes, exponents, unit, table, factors, row, has_faint_split: false };
+    let (splits, mut terms) = (&sides[..], SplitTerms { lanes, table, factors, row });
     // Several splits at a time, so that their sums stay in registers.
     let (first, rest) = splits.split_at((splits.len() - 1) % 3 + 1);
     match first {
@@ -178,30 +187,31 @@ fn split_terms<L: Lanes>(
     for [a, b, c] in rest.as_chunks().0 {
         terms.add::<3, false>([a, b, c]);
     }
-    (unit, terms.has_faint_split)
+    (unit, has_faint_split)
+}
+
+/// A split, made ready for the vector loop.
+struct Sides<N> {
+    exponent: i64,
+    weight: N,
+    /// Of the two rows in the table.
+    starts: [usize; 2],
 }
 
 struct SplitTerms<'a, L: Lanes> {
     lanes: L,
-    exponents: &'a [i64],
-    unit: i64,
     table: &'a [InsideEntry<L>],
     factors: &'a [[L::V; 5]],
     row: &'a mut [InsideEntry<L>],
-    has_faint_split: bool,
 }
 
 impl<L: Lanes> SplitTerms<'_, L> {
     #[inline(always)]
-    fn add<const COUNT: usize, const FIRST: bool>(&mut self, splits: [&Split; COUNT]) {
+    fn add<const COUNT: usize, const FIRST: bool>(&mut self, splits: [&Sides<L::Num>; COUNT]) {
         let (lanes, length) = (self.lanes, self.row.len());
         let mut sides = [(lanes.zero(), &self.table[..length], &self.table[..length]); COUNT];
-        for (sides, split) in sides.iter_mut().zip(splits) {
-            let weight: L::Num = weight(self.exponents, split, self.unit);
-            self.has_faint_split |= weight < L::Num::from_f64(1.0).shifted(LEAST_WEIGHT_BITS)
-                && sides_exponent(self.exponents, split) > IMPOSSIBLE / 2;
-            let left = &self.table[split.left.index() * length..][..length];
-            *sides = (lanes.splat(weight), left, &self.table[split.right.index() * length..][..length]);
+        for (sides, &Sides { weight, starts: [left, right], .. }) in sides.iter_mut().zip(splits) {
+            *sides = (lanes.splat(weight), &self.table[left..left + length], &self.table[right..right + length]);
         }
         for (index, (entry, factors)) in self.row.iter_mut().zip(&self.factors[..length]).enumerate() {
             let mut sums = SplitSums::zero(lanes);

@@ -75,7 +75,7 @@ impl<N: Number> Kernel<N> for OutsidePass<'_, N> {
         let mut highways = vec![0.0; model.routes.len()];
         let mut uses = Uses::new(graph);
         let mut is_live = vec![false; graph.clade_count()];
-        let mut transfers = with_transfers.then(|| TransferSums::<L>::new(layout));
+        let mut transfers = with_transfers.then(|| TransferSums::<L>::new(model));
         let mut group = Vec::with_capacity(L::WIDTH);
 
         for batch in family.batches.iter().rev() {
@@ -98,7 +98,7 @@ impl<N: Number> Kernel<N> for OutsidePass<'_, N> {
                 model.operator.solve_transposed(lanes, &model.process, work.as_flattened_mut(), scratch);
                 lanes_to_rows(lanes, work, lanes.constant(1.0), &lane_rows(&group), outside);
                 if let Some(transfers) = &mut transfers {
-                    transfers.add(lanes, model, &group, staged, inside, outside);
+                    transfers.add(lanes, &group, staged, inside, outside);
                 }
                 for (clade, stage) in group.drain(..).zip(staged.chunks_exact(length)) {
                     let start = clade.index() * length;

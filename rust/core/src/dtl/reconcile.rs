@@ -96,19 +96,44 @@ impl Engine {
         waiting.iter().try_for_each(|(_, history)| keep(history))?;
 
         let supports = posteriors.supports(graph);
-        let search = |candidates: Candidates| self.best_history(model, family, &shares, &candidates, cancel);
+        let best = self.summarise(model, family, &shares, &posteriors, options.summary, cancel)?;
+        let log_likelihood = log_likelihood.expect("some category has a share");
+        let (presence, transfer_shares) = tallies.shares();
+        Ok(Reconciliation { log_likelihood, events, presence, transfers, transfer_shares, best, posteriors, supports })
+    }
+
+    /// The most likely history of the tree of least expected distance, and nothing else.
+    pub fn summary_history(
+        &self,
+        model: &FamilyModel,
+        scheduled: &ScheduledFamily,
+        cancel: &Cancel,
+    ) -> Result<History, DtlError> {
+        let (_, shares) = self.category_shares(model, scheduled, cancel)?;
+        let posteriors = self.posteriors(model, scheduled, cancel)?;
+        self.summarise(model, &scheduled.family, &shares, &posteriors, Summary::LeastDistance, cancel)
+    }
+
+    fn summarise(
+        &self,
+        model: &FamilyModel,
+        family: &Family,
+        shares: &[f64],
+        posteriors: &Posteriors,
+        summary: Summary,
+        cancel: &Cancel,
+    ) -> Result<History, DtlError> {
+        let graph = &family.graph;
+        let search = |candidates: Candidates| self.best_history(model, family, shares, &candidates, cancel);
         let search_all = || search(graph.clades().map(|clade| (clade, graph.splits(clade))).collect());
-        let best = match options.summary {
+        Ok(match summary {
             Summary::MostLikely => search_all()?,
-            Summary::LeastDistance => match search(least_distance_tree(graph, &posteriors, &supports)) {
+            Summary::LeastDistance => match search(least_distance_tree(graph, posteriors)) {
                 // With a rate of zero, splits that are possible apart can be impossible together.
                 Err(DtlError::Impossible) => search_all()?,
                 other => other?,
             },
-        };
-        let log_likelihood = log_likelihood.expect("some category has a share");
-        let (presence, transfer_shares) = tallies.shares();
-        Ok(Reconciliation { log_likelihood, events, presence, transfers, transfer_shares, best, posteriors, supports })
+        })
     }
 
     /// The most likely pair of a history and a gamma category.

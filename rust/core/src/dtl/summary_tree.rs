@@ -9,11 +9,8 @@ use crate::ccp::{CladeGraph, Rooting};
 const ROOTING_SHARE: f64 = 1e-7;
 
 /// All binary trees on the genes have as many branches, so the closest is the one whose supports sum highest.
-pub(super) fn least_distance_tree<'a>(
-    graph: &'a CladeGraph,
-    posteriors: &Posteriors,
-    supports: &[f64],
-) -> Candidates<'a> {
+pub(super) fn least_distance_tree<'a>(graph: &'a CladeGraph, posteriors: &Posteriors) -> Candidates<'a> {
+    let supports = posteriors.supports(graph);
     let mut scores = vec![0.0; graph.clade_count()];
     let mut best_splits = vec![0; graph.clade_count()];
     for clade in graph.clades().skip(graph.gene_count()) {
