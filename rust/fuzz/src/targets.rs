@@ -5,7 +5,8 @@ use std::sync::{Arc, LazyLock};
 use cladeweave_core::ccp::{CladeGraph, Rooting};
 use cladeweave_core::formats::Source;
 use cladeweave_core::input::{
-    Burnin, Chain, FamilySources, GeneMap, MapSource, Naming, SampleOptions, SpeciesNames, parse_species_tree, read_family,
+    Burnin, Chain, FamilySources, GeneMap, MapSource, Naming, SampleOptions, SpeciesNames, parse_species_tree,
+    read_family,
 };
 use cladeweave_core::parallel::Cancel;
 
