@@ -73,8 +73,14 @@ impl Case {
             highways: vec![Highway { donor, recipient, rate: 0.3 }],
             gamma_shape: 1.0,
         };
-        let scheme =
-            Scheme { process, origination: Origination::Weighted, prune: false, gamma_categories: 1, min_species: 1 };
+        let scheme = Scheme {
+            process,
+            origination: Origination::Weighted,
+            prune: false,
+            gamma_categories: 1,
+            min_species: 1,
+            with_pair_slopes: true,
+        };
         Self { models: Models::new(&scheme, parameters, &Cancel::default()).unwrap(), family }
     }
 
