@@ -23,7 +23,7 @@ demo: build
 
 test: build $(VENV)/.test-tools
 	cargo test --quiet --package cladeweave-core
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 8
 
 lint: build $(VENV)/.lint-tools
 	cargo fmt --all --check

@@ -96,7 +96,7 @@ class Climb:
                     break
 
     def _move_root(self) -> None:
-        with self._fitter.stage("Moving the root", len(self._nodes) / 8):
+        with self._fitter.stage("Moving the root", len(self._nodes) / 3):
             self._try([Move(node, None) for node in self._nodes], only_best=True)
 
     def _search_locally(self) -> bool:
@@ -110,7 +110,7 @@ class Climb:
 
     def _challenge(self) -> Challenge:
         """The exact local search: no screening, and the closest rivals get their own rates."""
-        with self._fitter.stage("Challenging every branch", len(self._nodes) / 3):
+        with self._fitter.stage("Challenging every branch", len(self._nodes)):
             outcome = challenge(self._scorer, self.estimate, self._constraints)
             for gain, tree in outcome.rivals[:_CLOSE_RIVALS]:
                 if gain > _LEAST_GAIN:
