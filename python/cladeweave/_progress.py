@@ -101,3 +101,7 @@ def duration(seconds: float) -> str:
 
 def counted(number: int, one: str, many: str | None = None) -> str:
     return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def byte_size(count: int) -> str:
+    return f"{count / 2**30:,.1f} GB" if count >= 1000 * 2**20 else f"{count / 2**20:.3g} MB"

@@ -8,7 +8,17 @@ import pytest
 
 import cladeweave
 import reference as twin
-from reconcile.support.cases import FAMILY, FIVE, case_of, caterpillar, names, random_genes, random_tree, variant
+from reconcile.support.cases import (
+    FAMILY,
+    FIVE,
+    balanced,
+    case_of,
+    caterpillar,
+    names,
+    random_genes,
+    random_tree,
+    variant,
+)
 from reconcile.support.results import by_key, family_texts, history_of_nhx, history_of_xml, outline
 
 STEP = 1e-4
@@ -164,3 +174,20 @@ def test_other_transfer_rules_are_right_over_a_wide_range(transfer_rate, model, 
     assert result.branches["originations"].sum() == pytest.approx(1)
     for history in written_histories(tmp_path, wide.clades.genes):
         assert -math.inf < twin.history_log_probability(wide.model, history, wide.gene_species) <= expected + 1e-6
+
+
+def test_matrices_of_transfers_limit_the_threads_or_refuse_the_tree(monkeypatch):
+    trees, species = {"family": "(S0_1,S1_1);"}, balanced(names(200))
+    matrix = 8 * 399**2
+    monkeypatch.setattr("cladeweave._reconcile.analysis.free_memory", lambda: 36 * matrix)
+    assert "On 2 threads" in str(cladeweave.check(trees, species, threads=8))
+    monkeypatch.setattr("cladeweave._reconcile.analysis.free_memory", lambda: 9 * matrix)
+    with pytest.raises(cladeweave.InputError, match=r"among 200 species needs 12\.1 MB of memory"):
+        cladeweave.reconcile(trees, species)
+    assert np.isfinite(cladeweave.Likelihood(trees, species).value([0.1, 0.1, 0.1]))
+
+
+def test_too_many_gene_pairs_are_refused_before_any_work():
+    trees = {"huge": balanced([f"A_{number}" for number in range(20_001)])}
+    with pytest.raises(cladeweave.InputError, match=r"family huge: --orthologs .* 20,001"):
+        cladeweave.reconcile(trees, "(A,B);", orthologs=True)

@@ -11,7 +11,7 @@ from cladeweave import _core
 from cladeweave._errors import InputError, Problem
 from cladeweave._inputs import SpeciesInput, TreesInput, load_dataset
 from cladeweave._machine import free_memory
-from cladeweave._progress import Advance, Progress
+from cladeweave._progress import Advance, Progress, byte_size
 from cladeweave._reconcile.fit.estimate import Estimate, FamilyFit
 from cladeweave._reconcile.model import Floats, Model
 from cladeweave._reconcile.settings import Settings
@@ -21,6 +21,8 @@ T = TypeVar("T")
 
 # The rest of the free memory is left for results and for other programs.
 _SHARE_FOR_TABLES = 0.8
+# Matrices of donors by recipients: the totals, and those that a family fills or that wait to be added.
+_SHARED_MATRICES, _MATRICES_A_THREAD = 4, 6
 
 
 class Analysis:
@@ -56,14 +58,19 @@ class Analysis:
         self.failures: dict[str, str] = {}
         self._names = list(self.families)
         self._indices = {name: index for index, name in enumerate(self._names)}
-        free = free_memory()
-        self.memory_budget = settings.memory_limit or (sys.maxsize if free is None else int(_SHARE_FOR_TABLES * free))
+        self._free = sys.maxsize if (free := free_memory()) is None else free
+        self._matrix_bytes = 8 * len(self.dataset.species.parents) ** 2
+        # With thousands of species, the matrices of transfers can leave room for fewer threads than there are.
+        room = (self._free // 2 // self._matrix_bytes - _SHARED_MATRICES) // _MATRICES_A_THREAD
+        self.threads = max(min(settings.thread_count, room), 1)
+        for_tables = int(_SHARE_FOR_TABLES * max(self._free - self.matrix_memory(), self._free // 2))
+        self.memory_budget = settings.memory_limit or for_tables
         try:
             self.core = _core.Analysis(
                 self.dataset.species,
                 list(self.families.values()),
                 self.dataset.fraction_missing,
-                settings.thread_count,
+                self.threads,
                 self.memory_budget,
             )
         except ValueError as error:
@@ -71,6 +78,19 @@ class Analysis:
         self.costs = dict(zip(self._names, self.core.costs, strict=True))
         self.start, warnings = starting_model(self.dataset, settings, self.core)
         self.warnings = self.dataset.warnings + warnings
+
+    def matrix_memory(self) -> int:
+        return self._matrix_bytes * (_SHARED_MATRICES + _MATRICES_A_THREAD * self.threads)
+
+    def require_matrix_memory(self) -> None:
+        """Raises `InputError` if transfers between all branches cannot be counted on this machine."""
+        if self.matrix_memory() > self._free:
+            species = len(self.dataset.species.leaf_names)
+            cause = (
+                f"counting transfers among {species:,} species needs {byte_size(self.matrix_memory())} of memory, "
+                f"and {byte_size(self._free)} is free"
+            )
+            raise InputError(Problem(cause, "Use fewer species or a larger machine"))
 
     def under(self, settings: Settings) -> Analysis:
         """The same families, failures included, with other options for the model."""

@@ -14,7 +14,7 @@ from cladeweave._errors import Problem
 from cladeweave._inputs import SpeciesInput, TreesInput
 from cladeweave._inputs.sources import as_path
 from cladeweave._machine import resident_memory
-from cladeweave._progress import choose_progress, counted, duration
+from cladeweave._progress import byte_size, choose_progress, counted, duration
 from cladeweave._reconcile.analysis import Analysis
 from cladeweave._reconcile.fit.plan import usual_passes
 from cladeweave._reconcile.settings import Settings
@@ -49,7 +49,7 @@ class Check:
         self.problems: list[Problem] = list(analysis.dataset.problems)
         for name, size in table_bytes.items():
             if size > analysis.memory_budget:
-                reason = f"its tables need {_size(size)}, and only {_size(analysis.memory_budget)} may be used"
+                reason = f"its tables need {byte_size(size)}, and only {byte_size(analysis.memory_budget)} may be used"
                 analysis.set_aside(name, f"{reason}. Raise --max-memory, or thin its trees with --thin")
                 self.problems.append(analysis.problem(name, analysis.failures[name]))
         self.warnings: list[str] = analysis.warnings
@@ -61,8 +61,10 @@ class Check:
         names, settings = analysis.working(), analysis.settings
         genes = sum(analysis.families[name].gene_count for name in names)
         event_bytes = _BYTES_OF_AN_EVENT_ROW * len(names) * len(analysis.dataset.species.names)
-        largest = sorted((table_bytes[name] for name in names), reverse=True)[: settings.thread_count]
-        self.memory: int = resident_memory() + min(sum(largest), analysis.memory_budget) + event_bytes
+        largest = sorted((table_bytes[name] for name in names), reverse=True)[: analysis.threads]
+        self.memory: int = (
+            resident_memory() + min(sum(largest), analysis.memory_budget) + event_bytes + analysis.matrix_memory()
+        )
         self.disk: int = event_bytes + _BYTES_OF_A_SAMPLED_GENE * genes * (settings.samples + 10)
         self.seconds: float = reading_seconds + _computing_seconds(analysis)
 
@@ -79,11 +81,11 @@ class Check:
             f", {statuses.count(status):,} {status}" for status in ("skipped", "failed") if status in statuses
         )
         families = counted(len(statuses), "family", "families")
-        threads = counted(analysis.settings.thread_count, "thread")
+        threads = counted(analysis.threads, "thread")
         return (
             f"{statuses.count('ok'):,} of {families} can be reconciled with {species}{others}.\n"
             f"On {threads} that takes roughly {duration(self.seconds)}, "
-            f"{_size(self.memory)} of memory and {_size(self.disk)} of disk."
+            f"{byte_size(self.memory)} of memory and {byte_size(self.disk)} of disk."
         )
 
 
@@ -97,6 +99,7 @@ def check(trees: TreesInput | None, species: SpeciesInput, *, progress: bool = F
     """
     started = time.perf_counter()
     analysis = Analysis(trees, species, Settings(**options), choose_progress(progress))
+    analysis.require_matrix_memory()
     analysis.report_input()
     return Check(analysis, time.perf_counter() - started)
 
@@ -118,13 +121,9 @@ def _computing_seconds(analysis: Analysis) -> float:
 
     def span(costs: Sequence[float]) -> float:
         """The work of the busiest thread."""
-        return max(sum(costs) / settings.thread_count, max(costs))
+        return max(sum(costs) / analysis.threads, max(costs))
 
     passes = _PASSES_TO_RECONCILE + usual_passes(analysis)
     sampling = _COST_OF_A_SAMPLED_GENE * settings.samples
     work = [passes * analysis.costs[name] + sampling * analysis.families[name].gene_count for name in names]
     return passes * overhead + elapsed * span(work) / span([analysis.costs[name] for name in probe])
-
-
-def _size(count: int) -> str:
-    return f"{count / 2**30:.1f} GB" if count >= 2**30 else f"{count / 2**20:.3g} MB"

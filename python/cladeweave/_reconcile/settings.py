@@ -21,7 +21,7 @@ from cladeweave._inputs import (
 
 # Below the lower, the slowest category's rates leave the range in which the recursions are precise.
 SHAPE_BOUNDS = (0.2, 100.0)
-_MOST_CATEGORIES = 16
+_MOST_CATEGORIES, _MOST_SAMPLES = 16, 1_000_000
 # Where a fit starts.
 _START_RATE = 0.1
 _RATE_SCHEMES = ("global", "family", "branch")
@@ -124,7 +124,7 @@ class Settings:
             one_of("conditioning", "min-species", "survival"),
             one_of("duplication_weight", 1, 2),
             one_of("summary", "rf", "max"),
-            whole("samples"),
+            whole("samples", 0, _MOST_SAMPLES),
             whole("seed", 0, 2**64 - 1),
             *(one_of(flag, False, True) for flag in ("infer_order", "prune_species_tree", "orthologs")),
             ("thread_count", lambda: arguments.thread_count(self.threads)),

@@ -16,6 +16,8 @@ from cladeweave._reconcile.settings import Settings
 _MOST_COVERAGE_WORK = 600_000
 # The other transfer rules are solved in rounds.
 _COVERAGE_WORK_OF_ROUNDS = 5
+# That is 200 million pairs.
+_MOST_GENES_FOR_PAIRS = 20_000
 # The spread of the leaves' depths, as a share of the deepest, that rounded lengths can explain.
 _DEPTH_TOLERANCE = 0.01
 
@@ -73,6 +75,10 @@ def _problems(dataset: Dataset, settings: Settings) -> list[Problem]:
         problems.append(
             Problem("the rates file has the letter O, but origination is not fitted", "Add --origination fit")
         )
+    for family in dataset.families if settings.orthologs else ():
+        if family.data is not None and family.data.gene_count > _MOST_GENES_FOR_PAIRS:
+            cause = f"--orthologs lists all pairs of up to {_MOST_GENES_FOR_PAIRS:,} genes, and it has {family.genes:,}"
+            problems.append(Problem(cause, "Reconcile it by itself, without --orthologs", family=family.name))
     return problems
 
 

@@ -295,6 +295,7 @@ fn rows_to_lanes<L: Lanes>(
     let blocks = work.chunks_exact_mut(L::WIDTH).zip(fork_terms.chunks_exact_mut(L::WIDTH));
     for (index, (pairs, fork_terms)) in blocks.enumerate() {
         let entries = lane_entries::<L, _>(table, rows, length, index);
+        #[expect(clippy::needless_range_loop, reason = "it indexes both sides of a transposition")]
         for side in 0..2 {
             let tile = load_tile(lanes, &entries, side);
             for pair in 0..L::WIDTH {
@@ -316,7 +317,6 @@ pub(super) fn lanes_to_rows<L: Lanes, const PARTS: usize>(
 ) {
     let length = work.len() / L::WIDTH;
     for (index, pairs) in work.chunks_exact(L::WIDTH).enumerate() {
-        #[expect(clippy::needless_range_loop, reason = "it indexes both sides of a transposition")]
         for part in 0..PARTS {
             let mut tile = [lanes.zero(); MAX_LANES];
             for pair in 0..L::WIDTH {
