@@ -17,6 +17,7 @@ $(VENV)/.%-tools: $(VENV)/.ready
 
 build: $(VENV)/.ready
 	env -u CONDA_PREFIX VIRTUAL_ENV="$(CURDIR)/$(VENV)" $(BIN)/maturin develop --release --quiet
+	$(BIN)/python -m compileall -q python/cladeweave
 
 demo: build
 	$(BIN)/cladeweave reconcile examples/gene_trees -s examples/species.nwk -o demo-results --redo
