@@ -29,6 +29,10 @@ from cladeweave._tables import Table, text_column
 SIGNIFICANCE = 0.05
 # A root gets rates of its own if it trails the best by less than this many standard errors, plus this much.
 _PLAUSIBLE_ERRORS, _PLAUSIBLE_MARGIN = 4.0, 5.0
+# If the best tree's own rates gain more than this, the others are scored again at those.
+_STALE_RATES = 0.1
+# With fewer, resampling underrates how much families vary.
+_ENOUGH_FAMILIES = 30
 _MOST_NAMES_SHOWN = 8
 
 
@@ -53,7 +57,12 @@ class TreeComparison(SpeciesResult):
         tests = compare_by_resampling(values[order], job.analysis.settings.seed)
         names = [list(trees)[row] for row in order]
         rates = np.array([np.full(3, math.nan) if own.by_family else own.model.rates[0] for own in estimates])[order]
-        is_kept = tests.au >= SIGNIFICANCE
+        if len(scorer.names) < _ENOUGH_FAMILIES:
+            self.warnings.append(
+                f"with {counted(len(scorer.names), 'family', 'families')} there are too few for reliable tests: "
+                "they may reject the true tree more often than their p-values say"
+            )
+        is_kept = np.isnan(tests.au) | (tests.au >= SIGNIFICANCE)
         is_kept[0] = True
         self.trees: Table = {
             "tree": text_column(names),
@@ -65,8 +74,11 @@ class TreeComparison(SpeciesResult):
             "in_confidence_set": is_kept.astype(np.int64),
         }
         self.confidence_set: list[str] = self.trees["tree"][is_kept].tolist()
-        catalogue = job.analysis.dataset.species
-        self.newicks: dict[str, str] = {name: NamedTree(trees[name], catalogue, inherit=True).newick for name in names}
+        # Among candidates the catalogue is the first, whose names and lengths do not belong on the others.
+        catalogue, inherit = job.analysis.dataset.species, not job.analysis.dataset.rivals
+        self.newicks: dict[str, str] = {
+            name: NamedTree(trees[name], catalogue, inherit=inherit).newick for name in names
+        }
         self.family_log_likelihoods: Floats = values[order]
         self.species_tree: str = self.newicks[names[0]]
 
@@ -101,7 +113,8 @@ def _fit_and_score(
     """Each tree's rates, its log-likelihoods by family, and whether the rates are its own."""
     stage = scorer.fitter.stage
     with stage("Fitting rates", 8):
-        shared, _ = scorer.refit(on(Estimate(scorer.analysis.start), trees[0]), ROUGH)
+        start = Estimate(scorer.analysis.start)
+        shared, _ = scorer.refit(on(start, _most_possible(scorer, start, trees)), ROUGH)
     with stage("Scoring every tree", len(trees)):
         values = scorer.values(shared, trees)
     estimates, is_refitted = [on(shared, tree) for tree in trees], np.zeros(len(trees), np.bool_)
@@ -111,9 +124,17 @@ def _fit_and_score(
             estimates[row], _ = scorer.refit(on(start, trees[row]), ROUGH / 10)
             values[row], is_refitted[row] = scorer.values(estimates[row], [trees[row]])[0], True
 
-    best = int(np.argmax(values.sum(axis=1)))
-    with stage("Fitting rates on the best", 8):
-        refit([best], shared)
+    while not is_refitted[best := int(np.argmax(values.sum(axis=1)))]:
+        before = values[best].sum()
+        with stage("Fitting rates on the best", 8):
+            refit([best], estimates[best])
+        # Rates from a poor tree would hold back all the others, and make close rivals look implausible.
+        if not refit_all and values[best].sum() - before > _STALE_RATES:
+            rows = np.flatnonzero(~is_refitted).tolist()
+            with stage("Scoring every tree again", len(rows)):
+                values[rows] = scorer.values(estimates[best], [trees[row] for row in rows])
+            for row in rows:
+                estimates[row] = on(estimates[best], trees[row])
     while rows := np.flatnonzero(_is_plausible(values, refit_all) & ~is_refitted).tolist():
         with stage(f"Fitting rates on {counted(len(rows), 'more tree')}", 6 * len(rows)):
             refit(rows, estimates[best])
@@ -122,6 +143,13 @@ def _fit_and_score(
         estimates[best], _ = scorer.refit(estimates[best], FINE, errors=True)
         values[best] = scorer.values(estimates[best], [trees[best]])[0]
     return estimates, values, is_refitted
+
+
+def _most_possible(scorer: Scorer, start: Estimate, trees: list[_core.Topology]) -> _core.Topology:
+    """The first of the trees that the fewest families rule out. A fit would set those families aside for all trees."""
+    if np.isfinite(scorer.values(start, trees[:1])).all():
+        return trees[0]
+    return trees[int(np.argmax(np.isfinite(scorer.values(start, trees)).sum(axis=1)))]
 
 
 def _is_plausible(values: Floats, every_one: bool) -> NDArray[np.bool_]:

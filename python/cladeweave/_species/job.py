@@ -6,10 +6,11 @@ import json
 import time
 from collections.abc import Callable, Mapping
 from os import PathLike
+from pathlib import Path
 from typing import Any, TypeVar
 
 from cladeweave._errors import InputError, Problem
-from cladeweave._files import write_text
+from cladeweave._files import partial_path, write_text
 from cladeweave._reconcile.analysis import Analysis
 from cladeweave._reconcile.fit.estimate import Estimate
 from cladeweave._reconcile.fit.fitter import FamiliesFailed, Fitter
@@ -85,7 +86,7 @@ class Job:
         """The log stays, so that the same call gives the result again without the work."""
         files, run = result._files(), result._describe_run(self.command)
         if (
-            not all((folder.path / name).is_file() for name in (*files, RUN_FILE))
+            not all(_has_content(folder.path / name) for name in (*files, RUN_FILE))
             or _stored_counts(folder) != run["families"]
         ):
             folder.mark_unfinished()
@@ -95,7 +96,8 @@ class Job:
                     write_text(folder.path / name, content)
                 else:
                     write_table(folder.path / name, content)
-            (folder.path / BEST_SO_FAR).unlink(missing_ok=True)
+            for path in (folder.path / BEST_SO_FAR, partial_path(folder.path / BEST_SO_FAR)):
+                path.unlink(missing_ok=True)
             write_text(folder.path / RUN_FILE, json.dumps(run, indent=2) + "\n")
 
     def _attempt(self, work: Callable[[Scorer], R]) -> R:
@@ -111,6 +113,11 @@ class Job:
         for warning in result.warnings[len(self.analysis.warnings) :]:
             self.analysis.progress.warn(warning)
         return result
+
+
+def _has_content(path: Path) -> bool:
+    """A power cut can empty a file that was written."""
+    return path.is_file() and path.stat().st_size > 0
 
 
 def _stored_counts(folder: ResultFolder) -> object:

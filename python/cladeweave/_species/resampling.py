@@ -8,6 +8,7 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cladeweave._reconcile.model import Floats
 
@@ -41,20 +42,30 @@ def resampled_totals(values: Floats, size: int, replicates: int, seed: int) -> I
         yield np.bincount(drawn.ravel(), minlength=rows * count).reshape(rows, count) @ values.T
 
 
+def _is_unbeaten(totals: Floats) -> NDArray[np.bool_]:
+    is_unbeaten: NDArray[np.bool_] = totals >= totals.max(axis=1, keepdims=True) - _TIE
+    return is_unbeaten
+
+
 def wins(totals: Floats) -> Floats:
     """For each tree, the replicates in which it is best. Trees that tie share the win."""
-    is_best = totals >= totals.max(axis=1, keepdims=True) - _TIE
+    is_best = _is_unbeaten(totals)
     shared: Floats = (is_best / is_best.sum(axis=1, keepdims=True)).sum(axis=0)
     return shared
 
 
 def compare_by_resampling(values: Floats, seed: int, replicates: int = REPLICATES) -> TreeTests:
-    """`values` are log-likelihoods by tree and family. A tree that some family rules out gets zeros."""
+    """`values` are log-likelihoods by tree and family. A tree that some family rules out gets zeros.
+
+    One family shows nothing of how families vary, so its p-values are NaN.
+    """
     is_possible = np.isfinite(values).all(axis=1)
     columns = np.zeros((len(TreeTests._fields), len(values)))
     if is_possible.sum() > 1:
         possible = values[is_possible]
         columns[:, is_possible] = _test(possible - possible[np.argmax(possible.sum(axis=1))], seed, replicates)
+        if values.shape[1] == 1:
+            columns[1:, is_possible] = math.nan
     else:
         columns[:, is_possible] = 1.0
     return TreeTests(*columns)
@@ -65,20 +76,25 @@ def _test(values: Floats, seed: int, replicates: int) -> TreeTests:
     ranked = np.argsort(-observed, kind="stable")
     # The KH test sets each tree against the best of the others.
     rivals = np.where(np.arange(len(values)) == ranked[0], ranked[1], ranked[0])
-    won, kh, sh = np.zeros((3, len(values)))
+    won, unbeaten, kh, sh = np.zeros((4, len(values)))
     for totals in resampled_totals(values, count, replicates, seed):
         centred = totals - observed
         won += wins(totals)
+        unbeaten += _is_unbeaten(totals).sum(axis=0)
         kh += (centred[:, rivals] - centred >= observed[rivals] - observed - _TIE).sum(axis=0)
         sh += (centred.max(axis=1, keepdims=True) - centred >= observed.max() - observed - _TIE).sum(axis=0)
     sizes = sorted({max(round(scale * count), 1) for scale in _SCALES})
+    # A tie is no evidence against a tree, so here each of the tied ones gets the whole win.
     by_size = [
-        won if size == count else sum(map(wins, resampled_totals(values, size, replicates, seed))) for size in sizes
+        unbeaten
+        if size == count
+        else sum(_is_unbeaten(totals).sum(axis=0) for totals in resampled_totals(values, size, replicates, seed))
+        for size in sizes
     ]
     scales, shares = np.array(sizes) / count, np.array(by_size) / replicates
     au = [
         _approximately_unbiased(scales, own, replicates, plain)
-        for own, plain in zip(shares.T, won / replicates, strict=True)
+        for own, plain in zip(shares.T, unbeaten / replicates, strict=True)
     ]
     return TreeTests(won / replicates, kh / replicates, sh / replicates, np.array(au))
 
