@@ -59,7 +59,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1, help="of the alignment")
     parser.add_argument("--sites", type=int, default=600)
     parser.add_argument("--repeats", type=int, default=5, help="runs of each program, to average")
-    parser.add_argument("--replicates", type=int, default=30_000, help="in each run")
+    parser.add_argument("--replicates", type=int, default=20_000, help="in each run")
     options = parser.parse_args()
     program = shutil.which("iqtree2") or shutil.which("iqtree") or parser.error("IQ-TREE is not installed")
     rng, ours, theirs = random.Random(options.seed), [], []

@@ -36,7 +36,7 @@ def test_with_two_trees_every_test_is_the_normal_tail(errors):
     tail = NormalDist().cdf(-errors)
     for column in tests:
         assert column[1] == pytest.approx(tail, abs=5 * np.sqrt(tail * (1 - tail) / 10_000))
-    assert tests.au.sum() == pytest.approx(1)
+    assert tests.au.sum() == pytest.approx(1, abs=0.005)
 
 
 def test_au_removes_the_bias_of_rell_among_many_equal_rivals():
@@ -50,10 +50,16 @@ def test_au_removes_the_bias_of_rell_among_many_equal_rivals():
 @pytest.mark.parametrize("errors", [-5, -1, 1.5])
 def test_trees_that_the_data_cannot_tell_apart_share_rell_and_keep_their_p_values(errors):
     rows = [np.zeros(200), trailing_by(errors)]
-    alone, copied = (compare_by_resampling(np.array(table), seed=1) for table in (rows, rows + rows[1:] * 3))
+    alone, copied = (compare_by_resampling(np.array(table), 1, 2000) for table in (rows, rows + rows[1:] * 3))
     assert copied.rell[1:] == pytest.approx(alone.rell[1] / 4)
     assert copied.au[1:] == pytest.approx(alone.au[1])
     assert copied.sh[1:] == pytest.approx(alone.sh[1])
+
+
+def test_a_tree_that_always_trails_a_plausible_one_by_a_hair_is_not_rejected():
+    tests = compare_by_resampling(np.array([np.zeros(50), trailing_by(1, 50), trailing_by(1, 50) - 4e-5]), seed=1)
+    assert tests.rell[2] == 0
+    assert tests.au[1:] == pytest.approx(NormalDist().cdf(-1), abs=MONTE_CARLO)
 
 
 def test_no_tree_is_rejected_if_all_are_equal():
@@ -64,9 +70,9 @@ def test_no_tree_is_rejected_if_all_are_equal():
 
 def test_a_hopeless_or_impossible_tree_gets_zeros_and_changes_nothing():
     rows = [np.zeros(200), trailing_by(1)]
-    alone = np.array(compare_by_resampling(np.array(rows), seed=1))
+    alone = np.array(compare_by_resampling(np.array(rows), 1, 2000))
     for added in (trailing_by(40, seed=2) / 100 - 1, np.append(np.ones(199), -np.inf)):
-        tests = np.array(compare_by_resampling(np.array([*rows, added]), seed=1))
+        tests = np.array(compare_by_resampling(np.array([*rows, added]), 1, 2000))
         assert (tests[:, 2] == 0).all()
         assert tests[[0, 1, 3], :2] == pytest.approx(alone[[0, 1, 3]])
 

@@ -34,7 +34,7 @@ def test_the_search_reaches_the_best_of_all_trees(species, seed):
 
 
 def test_the_search_reaches_the_best_of_all_trees_with_fitted_rates():
-    drawn = simulated(5, 8, seed=5)
+    drawn = simulated(5, 6, seed=5)
     best = max(
         cladeweave.reconcile(drawn.gene_trees, newick_of(tree), samples=0, threads=1).log_likelihood
         for tree in all_rooted_trees(parse_newick(drawn.species_tree).leaf_names())

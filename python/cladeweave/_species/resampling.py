@@ -18,6 +18,8 @@ _SCALES = tuple(tenths / 10 for tenths in range(5, 15))
 _WEIGHTS_AT_ONCE = 1 << 21
 # Log-likelihoods this close are a tie.
 _TIE = 1e-7
+# AU is blind to scale: without this it rejects a tree that trails another by a hair in every resampling.
+_AU_TIE = 0.01
 _NORMAL = NormalDist()
 
 
@@ -42,14 +44,14 @@ def resampled_totals(values: Floats, size: int, replicates: int, seed: int) -> I
         yield np.bincount(drawn.ravel(), minlength=rows * count).reshape(rows, count) @ values.T
 
 
-def _is_unbeaten(totals: Floats) -> NDArray[np.bool_]:
-    is_unbeaten: NDArray[np.bool_] = totals >= totals.max(axis=1, keepdims=True) - _TIE
+def _is_unbeaten(totals: Floats, tie: float = _AU_TIE) -> NDArray[np.bool_]:
+    is_unbeaten: NDArray[np.bool_] = totals >= totals.max(axis=1, keepdims=True) - tie
     return is_unbeaten
 
 
 def wins(totals: Floats) -> Floats:
     """For each tree, the replicates in which it is best. Trees that tie share the win."""
-    is_best = _is_unbeaten(totals)
+    is_best = _is_unbeaten(totals, _TIE)
     shared: Floats = (is_best / is_best.sum(axis=1, keepdims=True)).sum(axis=0)
     return shared
 
