@@ -221,7 +221,7 @@ def test_likelihoods_enter_the_checksum():
         ("-1\noops\n-3\n", "'oops' is not a log-likelihood", 2),
         ("nan\n-2\n-3\n", "'nan' is not a log-likelihood", 1),
         ("-1\n-2\n-inf\n", "'-inf' is not a log-likelihood", 3),
-        ("1\t-1\n2\t-2\n3\t-3\n", "'1 -1' is not a log-likelihood", 1),
+        ("-4\t-1\n-5\t-2\n-6\t-3\n", "cannot tell which column holds the log-likelihoods", 1),
     ],
 )
 def test_faulty_likelihood_files(tmp_path, content, cause, line):

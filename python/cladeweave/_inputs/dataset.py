@@ -140,7 +140,9 @@ def load_dataset(
     on_tree = None if is_absent else read_inputs_on(tree)
     # A tree that is in question must not shape the evidence by which it is judged.
     is_guided = not loose_species and rivals is None
-    specs = sorted(_list_families(trees, families_file, findings), key=lambda spec: spec.name)
+    other_inputs: list[object] = [*findings.paths, mapping, fraction_missing, rate_groups, highways, constraint]
+    other_inputs += likelihoods.values() if isinstance(likelihoods, Mapping) else [likelihoods]
+    specs = sorted(_list_families(trees, families_file, other_inputs, findings), key=lambda spec: spec.name)
     choices = choose_mappings(mapping, specs, tree, findings, any_species=is_absent)
     attach_likelihoods(likelihoods, specs, findings)
     naming = read_separator(separator, findings) if is_absent else None if tree is None else (tree, is_guided)
@@ -164,6 +166,8 @@ def load_dataset(
     elif loose_species and tree is not None:
         warn_of_species_without_genes(tree, (family.data for family in families if family.data is not None), findings)
 
+    if not is_usable:
+        problems += findings.hints
     if findings.problems or (strict and problems):
         raise InputError(findings.problems + problems)
     if tree is None or not is_usable:
@@ -221,9 +225,11 @@ def _place_on_new_tree(
     return tree
 
 
-def _list_families(trees: TreesInput | None, file: PathInput | None, findings: Findings) -> list[FamilySpec]:
+def _list_families(
+    trees: TreesInput | None, file: PathInput | None, other_inputs: list[object], findings: Findings
+) -> list[FamilySpec]:
     earlier = len(findings.problems)
-    families = [] if trees is None else find_families(trees, findings)
+    families = [] if trees is None else find_families(trees, other_inputs, findings)
     if file is not None and families:
         findings.problems.append(Problem("both gene trees and a families file are given", "Give one of them."))
     elif file is not None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
@@ -20,15 +20,19 @@ from cladeweave._inputs.sources import (
     as_path,
     file_source,
     files_in,
+    identity,
     is_tree_text,
     printable,
+    subfolders_with_files,
     text_source,
 )
+from cladeweave._inputs.tables import listed
 
 TreesInput: TypeAlias = "PathInput | Sequence[PathInput] | Mapping[str, PathInput | Sequence[PathInput]]"
 """Files and folders; or, by family name, Newick texts (one sample) or paths (chains)."""
 
 _ORTHOFINDER_BUNDLE = re.compile(r"(Resolved_)?Gene_Trees\.txt(\.\w+)?")
+_FEW_FAMILIES = 2
 
 
 @dataclass
@@ -69,13 +73,15 @@ def files_by_family(
         family.problems.append(Problem(f"the folder has {cause} for this family", fix, printable(folder)))
 
 
-def find_families(trees: TreesInput, findings: Findings) -> list[FamilySpec]:
+def find_families(trees: TreesInput, other_inputs: Iterable[object], findings: Findings) -> list[FamilySpec]:
+    """Files among `other_inputs` are not taken from a folder as gene trees."""
     if isinstance(trees, Mapping):
         return _from_memory(trees, findings)
+    taken = {identity(other) for other in other_inputs} - {None}
     files: list[Path] = []
     for item in _items(trees):
         with findings.collecting():
-            files += _tree_files(item, findings)
+            files += _tree_files(item, taken, findings)
     groups: dict[str, list[tuple[int | None, Source]]] = defaultdict(list)
     for path in dict.fromkeys(files):
         if _ORTHOFINDER_BUNDLE.fullmatch(path.name):
@@ -101,16 +107,37 @@ def _items(value: object) -> list[object]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, (str, bytes)) else [value]
 
 
-def _tree_files(item: object, findings: Findings) -> list[Path]:
+def _tree_files(item: object, taken: Collection[object], findings: Findings) -> list[Path]:
     if isinstance(item, str) and is_tree_text(item):
         raise InputError(Problem("Newick text needs a family name", "Give it as {'name': text}."))
     path = findings.existing(item, "gene trees")
     if not path.is_dir():
         return [path]
-    if files := files_in(path):
+    label, everything = printable(path), files_in(path)
+    skipped = {file for file in everything if identity(file) in taken}
+    files = [file for file in everything if file not in skipped]
+    if skipped and files:
+        names = listed(printable(file.name) for file in skipped)
+        findings.warnings.append(f"Files of {label} that are given as other inputs are not read as families: {names}.")
+    if _are_many_families(files):
         return files
-    fix = "Give the folder that holds the tree files; subfolders are not searched."
-    raise InputError(Problem("the folder has no files", fix, printable(path)))
+    unread = listed(printable(folder.name) for folder in subfolders_with_files(path) if identity(folder) not in taken)
+    fix = "Give the folder that holds the tree files; subfolders are not searched" + (f": {unread}." if unread else ".")
+    if not files:
+        raise InputError(Problem("the folder has no files" + " but other inputs" * bool(skipped), fix, label))
+    if unread:
+        findings.warnings.append(f"Subfolders of {label} are not read: {unread}. If one holds the gene trees, give it.")
+        findings.hints.append(Problem("the folder has subfolders", fix, label))
+    return files
+
+
+def _are_many_families(files: list[Path]) -> bool:
+    names = set()
+    for file in files:
+        names.add(family_of(file)[0])
+        if len(names) > _FEW_FAMILIES or _ORTHOFINDER_BUNDLE.fullmatch(file.name):
+            return True
+    return False
 
 
 def _bundled_trees(path: Path) -> Iterable[tuple[str, Source]]:

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 from cladeweave._inputs.nodes import NodeInput, NodeNames
 from cladeweave._inputs.sources import Findings, PathInput, as_name
-from cladeweave._inputs.tables import as_number, checksum_of, split_fields
+from cladeweave._inputs.tables import MOST_TITLES, as_number, checksum_of, split_fields
 
 HighwaysInput: TypeAlias = "PathInput | Iterable[tuple[str, str] | tuple[str, str, float | None]]"
 """A file of `donor,recipient` lines, or such pairs. A third value fixes the rate, and `*` is every branch."""
@@ -88,9 +88,14 @@ def _from_memory(highways: Iterable[object], source: NodeInput) -> Iterator[_Ent
 
 def _from_file(file: object, source: NodeInput) -> Iterator[_Entry]:
     rows = source.read_rows(file, "file of highways")
-    header = _header(rows[0][1], source.nodes) if rows else None
-    if header is not None:
-        del rows[0]
+    header, start = None, 0
+    for count, (_, row) in enumerate(rows[:MOST_TITLES], 1):
+        # The last one wins, since a title such as "From A to B" passes for a header.
+        if found := _header(row, source.nodes):
+            header, start = found, count
+        elif _known(_fields(row, source.nodes), source.nodes) == 2:
+            break
+    del rows[:start]
     if not rows:
         source.refuse("the file lists no highway", "Write 'donor,recipient' on each line.")
     for line, row in rows:
@@ -133,13 +138,13 @@ def _fields(row: str, nodes: NodeNames) -> list[str]:
         for end in [len(words) - 1] * has_rate + [len(words)]
         for cut in range(1, min(end, 20))
     ]
-
-    def known(fields: list[str]) -> int:
-        return sum(name == _EVERY_BRANCH or nodes.find(name) is not None for name in fields[:2])
-
-    if len(words) == 3 and known(words) == 2:
+    if len(words) == 3 and _known(words, nodes) == 2:
         spaced.append(words)
-    return max(readings + spaced, key=known, default=words)
+    return max(readings + spaced, key=lambda fields: _known(fields, nodes), default=words)
+
+
+def _known(fields: list[str], nodes: NodeNames) -> int:
+    return sum(name == _EVERY_BRANCH or nodes.find(name) is not None for name in fields[:2])
 
 
 def _add(entry: _Entry, found: dict[tuple[int, int], tuple[int, float | None]], source: NodeInput) -> None:

@@ -18,6 +18,9 @@ _ROLE = "fraction missing"
 _VALUE = re.compile(rf"({NUMBER})\s*(%?)")
 # Tried in turn, so that a comma divides fields only where nothing else does.
 _SEPARATORS = ["\t", ";", ":", " ", ","]
+_PRESENT = re.compile(r"(?<![a-z])(complete(ness)?|presen(t|ce)|observed)(?![a-z])", re.IGNORECASE)
+_ABSENT = re.compile(r"missing|absent|(?<![a-z])not(?![a-z])|1\s*-\s*[a-z]", re.IGNORECASE)
+_INVERT = "Give the fraction that is missing: 0.05 for a genome that is 95% complete."
 
 
 class _Entry(NamedTuple):
@@ -41,13 +44,29 @@ def read_fraction_missing(
             findings.problems += _check(entries, leaves, label, fractions)
         elif missing is not None:
             label, rows, findings.checksums[_ROLE] = read_table(missing, "fraction-missing file", findings)
-            if entries := list(_entries(rows, leaves)):
-                findings.problems += _check(entries, leaves, label, fractions)
-            else:
+            entries = list(_entries(rows, leaves))
+            if not entries:
                 fix = "Write a species and a fraction on each line."
                 findings.problems.append(Problem("the file holds no fractions", fix, label))
+            elif inverted := _inverted_header(rows[: len(rows) - len(entries)], label):
+                findings.problems.append(inverted)
+            else:
+                findings.problems += _check(entries, leaves, label, fractions)
+    if 2 * (high := sum(value > 0.5 for value in fractions.values())) > len(fractions):
+        findings.warnings.append(
+            f"The fractions missing look like completeness, with {high} of {len(fractions)} above 0.5. {_INVERT}"
+        )
     # An inner node may have been given the name of a species that was left out.
     return [0.0 if name in left_out else fractions.get(name, 0.0) for name in names]
+
+
+def _inverted_header(titles: list[tuple[int, str]], label: str) -> Problem | None:
+    line, header = titles[-1] if titles else (None, "")
+    word = _PRESENT.search(header)
+    if word is None or _ABSENT.search(header):
+        return None
+    cause = f"the header says {word[0]!r}, which is the opposite of the fraction missing"
+    return Problem(cause, f"{_INVERT} Then head the column 'missing'.", label, line)
 
 
 def _entries(rows: list[tuple[int, str]], leaves: set[str]) -> Iterator[_Entry]:

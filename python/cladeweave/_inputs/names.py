@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import unicodedata
 from collections import Counter
@@ -21,12 +22,20 @@ _LONGEST_STEM = 200  # bytes; file systems allow 255, and extensions need room
 
 def family_of(path: Path) -> tuple[str, int | None]:
     """The family that a file belongs to, and the file's number if it is named as one of several chains."""
-    name = _COMPRESSION.sub("", printable(path.name))
+    name = _COMPRESSION.sub("", _spelling(path.name))
     if chain := _CHAIN.fullmatch(name):
         return chain[1], int(chain[2])
     if orthogroup := _ORTHOFINDER.fullmatch(name):
         return orthogroup[1], None
     return name.rpartition(".")[0] or name, None
+
+
+def _spelling(file_name: str) -> str:
+    """Going by the bytes gives a family the same name in every locale."""
+    try:
+        return os.fsencode(file_name).decode()
+    except UnicodeError:
+        return printable(file_name)
 
 
 def file_stems(names: Sequence[str]) -> list[str]:

@@ -29,6 +29,14 @@ _WARNINGS = {
         "Every log-likelihood is above 0 in {}. The highest is taken as the best, "
         "so check that they are logarithms and have not lost their minus signs."
     ),
+    "MixedEnds": (
+        "Some genes start with their species and others end with it in {}. "
+        "Check that this is meant, or give a gene-to-species mapping with -m."
+    ),
+    "NumberedEnds": (
+        "The number that ends each gene's name was taken as its species in {}. "
+        "If these are copy numbers, give a gene-to-species mapping with -m."
+    ),
     "PolytomySubset": (
         f"Polytomies are too large (above {_core.EXACT_POLYTOMY_DEGREE} branches) or too many to sum over "
         "every resolution in {}. A subset that {subset} was used."

@@ -31,6 +31,8 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)
     paths: list[Path] = field(default_factory=list)
+    hints: list[Problem] = field(default_factory=list)
+    """Reported only if no family is usable, which they may explain."""
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
@@ -108,6 +110,27 @@ def files_in(folder: Path) -> list[Path]:
         cause = f"the folder cannot be read: {error.strerror}"
         raise InputError(Problem(cause, file=printable(folder))) from None
     return [folder / name for name in sorted(names)]
+
+
+def subfolders_with_files(folder: Path) -> list[Path]:
+    found = []
+    with suppress(OSError):
+        for path in sorted(folder.iterdir()):
+            with suppress(InputError):
+                if not _is_hidden(path.name) and os.path.isdir(path) and files_in(path):
+                    found.append(path)
+    return found
+
+
+def identity(path: object) -> tuple[int, int] | str | None:
+    """The same for every spelling of a path and every link to it. None if there is no such file."""
+    try:
+        found = as_path(path, "file")
+        status = found.stat()
+    except (InputError, OSError, ValueError):
+        return None
+    # Some network drives number no files.
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(found)
 
 
 def _is_hidden(name: str) -> bool:

@@ -10,6 +10,8 @@ from cladeweave import _core
 from cladeweave._inputs.sources import Findings, file_source
 
 MOST_PROBLEMS = 50
+MOST_TITLES = 10
+"""How many rows are searched for a header."""
 _MOST_LISTED = 10
 NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _EXCEL_HINT = re.compile(r"sep=.?")

@@ -139,7 +139,7 @@ impl Reading<'_> {
             Resolved::Exactly => Some(Note::Polytomies),
             Resolved::BySubset => Some(Note::PolytomySubset),
         });
-        self.report.notes = notes;
+        self.report.notes.extend(notes);
         self.report.family = Some(Family { name: self.sources.name.clone(), genes, species, graph });
         Ok(())
     }
@@ -190,7 +190,11 @@ impl Reading<'_> {
         let own;
         let map = match &self.sources.map {
             MapSource::Unavailable | MapSource::SharedLoose(_) => return Ok(None),
-            MapSource::GeneNames => return Ok(Some(names.assign(genes)?)),
+            MapSource::GeneNames => {
+                let (species, note) = names.assign(genes)?;
+                self.report.notes.extend(note);
+                return Ok(Some(species));
+            }
             MapSource::Shared(map) => map.as_ref(),
             MapSource::Own(source) => {
                 own = GeneMap::read(source, names, self.cancel)?;

@@ -47,6 +47,10 @@ pub enum Note {
     PolytomySubset,
     /// They may be negated log-likelihoods, or no logarithms at all.
     PositiveLikelihoods,
+    /// Some genes start with their species, and others end with it.
+    MixedEnds,
+    /// Every gene's species is the number that ends its name.
+    NumberedEnds,
 }
 
 #[derive(Clone, Debug)]

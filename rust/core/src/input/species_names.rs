@@ -2,8 +2,9 @@
 
 use std::sync::{Arc, OnceLock};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Note;
 use crate::formats::{KnownNames, Problem, listed, quoted};
 use crate::ids::BranchId;
 use crate::tree::SpeciesTree;
@@ -16,6 +17,15 @@ pub struct SpeciesNames {
     respelled: FxHashMap<String, Option<BranchId>>,
     longest: usize,
     spellings: OnceLock<KnownNames>,
+}
+
+/// Where a gene's name holds its species.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Place {
+    Start,
+    End,
+    /// At the end and all digits, as a copy number would be.
+    NumberedEnd,
 }
 
 impl SpeciesNames {
@@ -39,18 +49,20 @@ impl SpeciesNames {
     }
 
     /// The longest species name that starts the gene's name and ends at a word boundary; failing that, one that
-    /// ends it likewise; failing that, the same with `_` for spaces and dots.
-    pub fn of_gene(&self, gene: &str) -> Option<BranchId> {
-        let exact = self.parts(gene).find_map(|part| self.leaves.get(part).copied());
-        exact.or_else(|| self.parts(gene).find_map(|part| self.find(part)))
+    /// ends it likewise; failing that, the same with `_` for spaces and dots. A number at the end comes last of all.
+    fn of_gene(&self, gene: &str) -> Option<(BranchId, Place)> {
+        let named = || self.parts(gene).filter(|&(_, place)| place != Place::NumberedEnd);
+        let exact = named().find_map(|(part, place)| Some((*self.leaves.get(part)?, place)));
+        exact.or_else(|| self.parts(gene).find_map(|(part, place)| Some((self.find(part)?, place))))
     }
 
     /// The starts of `gene` that could be a species, longest first, then its ends.
-    fn parts<'a>(&self, gene: &'a str) -> impl Iterator<Item = &'a str> {
-        let breaks = gene.match_indices(|char: char| !char.is_alphanumeric());
-        let starts = breaks.clone().rev().map(|(index, _)| &gene[..index]);
+    fn parts<'a>(&self, gene: &'a str) -> impl Iterator<Item = (&'a str, Place)> {
+        let breaks = gene.match_indices(is_break);
+        let starts = std::iter::once(gene).chain(breaks.clone().rev().map(|(index, _)| &gene[..index]));
         let ends = breaks.map(|(index, mark)| &gene[index + mark.len()..]);
-        std::iter::once(gene).chain(starts).chain(ends).filter(|part| part.len() <= self.longest)
+        let ends = ends.map(|end| (end, if is_number(end) { Place::NumberedEnd } else { Place::End }));
+        starts.map(|start| (start, Place::Start)).chain(ends).filter(|(part, _)| part.len() <= self.longest)
     }
 
     /// "Did you mean 'X'? ", or nothing.
@@ -60,21 +72,49 @@ impl SpeciesNames {
         Some(format!("Did you mean species {}? ", quoted(near)))
     }
 
-    /// The species of each gene, by its name.
-    pub fn assign(&self, genes: &[String]) -> Result<Vec<BranchId>, Problem> {
-        let species: Option<Vec<BranchId>> = genes.iter().map(|gene| self.of_gene(gene)).collect();
-        species.ok_or_else(|| {
-            let unknown: Vec<&str> =
-                genes.iter().map(String::as_str).filter(|gene| self.of_gene(gene).is_none()).collect();
-            let guess = self.parts(unknown[0]).take(12).find_map(|part| self.suggestion(part)).unwrap_or_default();
-            let noun = if unknown.len() == 1 { "gene" } else { "genes" };
-            Problem::new(format!(
-                "no species of the species tree starts or ends the name of {noun} {}",
-                listed(unknown)
-            ))
-            .fix(format!("{guess}Add the species to the tree, or give a gene-to-species mapping with -m."))
-        })
+    /// The species of each gene, by its name, and any reason to doubt them.
+    pub fn assign(&self, genes: &[String]) -> Result<(Vec<BranchId>, Option<Note>), Problem> {
+        let found: Option<(Vec<BranchId>, Vec<Place>)> = genes.iter().map(|gene| self.of_gene(gene)).collect();
+        let (species, places) = found.ok_or_else(|| self.unmatched(genes))?;
+        let Some(first) = places.iter().position(|&place| place == Place::NumberedEnd) else {
+            let is_mixed = places.contains(&Place::Start) && places.contains(&Place::End);
+            return Ok((species, is_mixed.then_some(Note::MixedEnds)));
+        };
+        let count = places.iter().filter(|&&place| place == Place::NumberedEnd).count();
+        // Single-copy genes of unknown species all start differently too, but they end in the same number.
+        if count == genes.len() && species.iter().any(|&leaf| leaf != species[0]) && start_unlike_species(genes) {
+            return Ok((species, Some(Note::NumberedEnds)));
+        }
+        let others = if count > 1 { format!(" (and {} more)", count - 1) } else { String::new() };
+        Err(Problem::new(format!(
+            "no species starts the name of gene {}{others}; its end matches species {}, but may be a copy number",
+            quoted(&genes[first]),
+            quoted(self.tree.name(species[first]))
+        ))
+        .fix("Add the gene's species to the tree, or give a gene-to-species mapping with -m."))
     }
+
+    fn unmatched(&self, genes: &[String]) -> Problem {
+        let unknown: Vec<&str> = genes.iter().map(String::as_str).filter(|gene| self.of_gene(gene).is_none()).collect();
+        let guess = self.parts(unknown[0]).take(12).find_map(|(part, _)| self.suggestion(part)).unwrap_or_default();
+        let noun = if unknown.len() == 1 { "gene" } else { "genes" };
+        Problem::new(format!("no species of the species tree starts or ends the name of {noun} {}", listed(unknown)))
+            .fix(format!("{guess}Add the species to the tree, or give a gene-to-species mapping with -m."))
+    }
+}
+
+/// Whether the genes' first words are all different, and none is a number as the species are.
+fn start_unlike_species(genes: &[String]) -> bool {
+    let mut seen = FxHashSet::default();
+    genes.iter().filter_map(|gene| gene.split(is_break).next()).all(|word| !is_number(word) && seen.insert(word))
+}
+
+fn is_break(char: char) -> bool {
+    !char.is_alphanumeric()
+}
+
+fn is_number(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 fn respell(name: &str) -> String {
@@ -107,7 +147,7 @@ mod tests {
             ("s100_1", None),
             ("Ecoé_1", None),
         ] {
-            assert_eq!(names.of_gene(gene).map(|leaf| names.tree().name(leaf)), species, "{gene}");
+            assert_eq!(names.of_gene(gene).map(|(leaf, _)| names.tree().name(leaf)), species, "{gene}");
         }
     }
 
