@@ -172,6 +172,7 @@ class Evaluated:
     """The expected events under each entry."""
     failures: list[tuple[int, str]]
     wide_families: int
+    is_coverage_floored: bool
 
 class Analysis:
     """Families on one species tree. `family_rates` has a row for each of `indices`, and replaces the model's."""

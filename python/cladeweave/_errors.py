@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+# Of the families that share one cause, this many get a line of their own.
+MOST_ALIKE = 3
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -36,3 +39,17 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.problems))
+
+
+def grouped(problems: Iterable[Problem]) -> list[str]:
+    """A line for each problem, but only a few for a cause that many families share."""
+    by_cause: dict[tuple[str, str | None], list[Problem]] = {}
+    for problem in problems:
+        by_cause.setdefault((problem.cause, problem.fix), []).append(problem)
+    lines: list[str] = []
+    for alike in by_cause.values():
+        lines += map(str, alike[:MOST_ALIKE])
+        if more := alike[MOST_ALIKE:]:
+            names = ", ".join(problem.family or problem.file or "?" for problem in more)
+            lines.append(f"likewise {len(more):,} more: {names}")
+    return lines

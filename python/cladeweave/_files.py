@@ -2,11 +2,32 @@
 
 from __future__ import annotations
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+from cladeweave._errors import InputError, Problem
+
+
+def make_folder(path: Path) -> None:
+    """Raises `InputError` unless it is the disk that failed."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        if not os.access(path, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EIO):
+            raise
+        cause = f"cannot write results here ({error.strerror})"
+        raise InputError(Problem(cause, "Choose another folder with -o", str(path))) from None
+
+
+def system_name(name: str) -> str:
+    """A file name whose bytes are the UTF-8 of `name`, whatever the locale."""
+    return name if name.isascii() else os.fsdecode(name.encode("utf-8", "surrogateescape"))
 
 
 def partial_path(path: Path) -> Path:

@@ -33,7 +33,7 @@ class Progress:
 
 class _Lines(Progress):
     def say(self, message: str) -> None:
-        print(message, file=sys.stderr, flush=True)
+        tell(message)
 
     def warn(self, message: str) -> None:
         self.say(f"warning: {message}")
@@ -86,10 +86,21 @@ def _revised(total: float, done: float) -> float:
     return total if done <= total else _EXTENSION * done
 
 
+def tell(message: object) -> None:
+    """Write a line to standard error. A run must not end because nobody reads that any more."""
+    if sys.stderr is None:
+        return
+    try:
+        print(message, file=sys.stderr, flush=True)
+    except (OSError, ValueError):
+        # Or Python would fail once more on the unwritten text, at its exit.
+        sys.stderr = None
+
+
 def choose_progress(shown: bool) -> Progress:
     if not shown:
         return Progress()
-    return _Bar() if sys.stderr.isatty() else _Lines()
+    return _Bar() if sys.stderr is not None and sys.stderr.isatty() else _Lines()
 
 
 def duration(seconds: float) -> str:

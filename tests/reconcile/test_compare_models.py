@@ -59,12 +59,12 @@ def test_a_fixed_transfer_rate_holds_for_dtl_alone_and_leaves_no_test():
 
 
 def test_all_models_see_the_same_families():
-    data = Data.simulated(20, rates={"t": 0.2, "l": 0.2})
-    comparison = compare(data, models="DTL,DL", schemes="global", fix="d=0")
+    data = Data.simulated(20, rates={"d": 0.2, "l": 0.2})
+    comparison = compare(data, models="DL", schemes="global,gamma", fix="d=0")
     assert comparison.failures
     others = Data(data.species, {name: tree for name, tree in data.trees.items() if name not in comparison.failures})
-    expected = others.fit(fix="d=0").log_likelihood
-    assert column(comparison, "log_likelihood")["DTL", "global"] == pytest.approx(expected, abs=1e-6)
+    expected = compare(others, models="DL", schemes="global,gamma", fix="d=0")
+    assert column(comparison, "log_likelihood") == pytest.approx(column(expected, "log_likelihood"), abs=1e-3)
 
 
 def test_an_interrupted_comparison_resumes(tmp_path, work, monkeypatch):

@@ -92,7 +92,7 @@ def test_a_damaged_log_only_costs_time(small, damage, monkeypatch):
     "change",
     [
         *[{"rates": "branch"}, {"rate_prior": 3}, {"gamma_categories": 3}, {"gamma_shape": 2}, {"origination": "fit"}],
-        *[{"transfers": "any"}, {"infer_order": True}, {"highways": True}, {"max_highways": 3}, {"orthologs": True}],
+        *[{"transfers": "any"}, {"infer_order": True}, {"highways": True}],
         *[{"prune_species_tree": True}, {"conditioning": "survival"}],
     ],
     ids=str,

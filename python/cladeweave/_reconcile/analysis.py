@@ -8,7 +8,7 @@ from copy import copy
 from typing import Any, TypeVar
 
 from cladeweave import _core
-from cladeweave._errors import InputError, Problem
+from cladeweave._errors import InputError, Problem, grouped
 from cladeweave._inputs import SpeciesInput, TreesInput, load_dataset
 from cladeweave._machine import free_memory
 from cladeweave._progress import Advance, Progress, byte_size
@@ -56,6 +56,7 @@ class Analysis:
         )
         self.families = {family.name: family.data for family in self.dataset.families if family.data is not None}
         self.failures: dict[str, str] = {}
+        self._first_files = {family.name: str(family.files[0]) for family in self.dataset.families if family.files}
         self._names = list(self.families)
         self._indices = {name: index for index, name in enumerate(self._names)}
         self._free = sys.maxsize if (free := free_memory()) is None else free
@@ -99,8 +100,8 @@ class Analysis:
         return other
 
     def report_input(self) -> None:
-        for problem in self.dataset.problems:
-            self.progress.warn(f"set aside: {problem}")
+        for line in grouped(self.dataset.problems):
+            self.progress.warn(f"set aside: {line}")
         for warning in self.warnings:
             self.progress.warn(warning)
 
@@ -115,17 +116,25 @@ class Analysis:
     def cost(self, names: Iterable[str]) -> int:
         return sum(self.costs[name] for name in names)
 
-    def set_aside(self, name: str, reason: str) -> None:
-        """Raises `InputError` if the run cannot go on without the family."""
-        self.failures[name] = reason
-        if self.settings.strict or len(self.failures) == len(self._names):
+    def set_aside(self, reasons: Mapping[str, str]) -> None:
+        """Raises `InputError` if the run cannot go on without these families."""
+        new = {name: reason for name, reason in reasons.items() if name not in self.failures}
+        self.failures.update(new)
+        if new and (self.settings.strict or len(self.failures) == len(self._names)):
             failed = [self.problem(name, reason) for name, reason in sorted(self.failures.items())]
             raise InputError([*self.dataset.problems, *failed])
-        self.progress.warn(f"set aside: {self.problem(name, reason)}")
+        for line in grouped(self.problem(name, reason) for name, reason in new.items()):
+            self.progress.warn(f"set aside: {line}")
 
     def problem(self, name: str, reason: str) -> Problem:
-        files = next(family.files for family in self.dataset.families if family.name == name)
-        return Problem(reason, file=str(files[0]) if files else None, family=name)
+        return Problem(reason, file=self._first_files.get(name), family=name)
+
+    def impossible(self) -> dict[str, str]:
+        """The families that a rate fixed at zero rules out. Duplications and losses can explain any tree."""
+        if 0 not in (self.settings.fixed.get("d"), self.settings.fixed.get("l")):
+            return {}
+        _, failures = self.evaluate(self.working(), self.start, gradient=False)
+        return {name: reason for name, reason in failures.items() if reason == _core.IMPOSSIBLE}
 
     def evaluate(
         self,
@@ -194,8 +203,7 @@ class Analysis:
     ) -> Floats:
         """Log-likelihoods by tree and family."""
         values, failures = _core.score_trees(self.core, self._places(names), model, family_rates, trees, advance)
-        for index, reason in sorted(dict(failures).items()):
-            self.set_aside(self._names[index], reason)
+        self.set_aside({self._names[index]: reason for index, reason in sorted(failures)})
         return values
 
     def count_quartets(
@@ -219,7 +227,7 @@ class Analysis:
         def receive(index: int, outcome: T | str) -> None:
             name = self._names[index]
             if isinstance(outcome, str):
-                self.set_aside(name, outcome)
+                self.set_aside({name: outcome})
             else:
                 done(name, outcome)
             advance(self.costs[name])

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from cladeweave._errors import Problem
+from cladeweave._files import make_folder
 from cladeweave._inputs import SpeciesInput, TreesInput
 from cladeweave._inputs.sources import as_path
 from cladeweave._machine import resident_memory
@@ -27,7 +28,7 @@ _PROBE_COST = 3e7
 _PASSES_TO_RECONCILE = 3
 # Drawing and writing one gene of one sample, in (clades + splits) x branches of a gradient pass.
 _COST_OF_A_SAMPLED_GENE = 120
-_BYTES_OF_A_SAMPLED_GENE = 90
+_BYTES_OF_A_SAMPLED_GENE, _BYTES_OF_A_GENE_PAIR = 90, 35
 # One row of the event table as it is kept, stacked and saved.
 _BYTES_OF_AN_EVENT_ROW = 240
 
@@ -46,12 +47,16 @@ class Check:
     def __init__(self, analysis: Analysis, reading_seconds: float) -> None:
         self._analysis = analysis
         table_bytes = dict(zip(analysis.families, analysis.core.table_bytes, strict=True))
-        self.problems: list[Problem] = list(analysis.dataset.problems)
-        for name, size in table_bytes.items():
-            if size > analysis.memory_budget:
-                reason = f"its tables need {byte_size(size)}, and only {byte_size(analysis.memory_budget)} may be used"
-                analysis.set_aside(name, f"{reason}. Raise --max-memory, or thin its trees with --thin")
-                self.problems.append(analysis.problem(name, analysis.failures[name]))
+        limit = (
+            f"only {byte_size(analysis.memory_budget)} may be used. Raise --max-memory, or thin its trees with --thin"
+        )
+        too_large = {name: size for name, size in table_bytes.items() if size > analysis.memory_budget}
+        analysis.set_aside(
+            {name: f"its tables need {byte_size(size)}, and {limit}" for name, size in too_large.items()}
+        )
+        analysis.set_aside(analysis.impossible())
+        failures = [analysis.problem(name, reason) for name, reason in analysis.failures.items()]
+        self.problems: list[Problem] = analysis.dataset.problems + failures
         self.warnings: list[str] = analysis.warnings
         self.families: Table = status_table(analysis)
         clades = {name: family.clade_count for name, family in analysis.families.items()}
@@ -66,12 +71,14 @@ class Check:
             resident_memory() + min(sum(largest), analysis.memory_budget) + event_bytes + analysis.matrix_memory()
         )
         self.disk: int = event_bytes + _BYTES_OF_A_SAMPLED_GENE * genes * (settings.samples + 10)
+        if settings.orthologs:
+            self.disk += _BYTES_OF_A_GENE_PAIR * sum(analysis.families[name].gene_count ** 2 // 2 for name in names)
         self.seconds: float = reading_seconds + _computing_seconds(analysis)
 
     def write(self, folder: str | PathLike[str]) -> None:
         """Write the table of families as `check.tsv`."""
         path = as_path(folder, "result folder")
-        path.mkdir(parents=True, exist_ok=True)
+        make_folder(path)
         write_table(path / "check.tsv", self.families)
 
     def __str__(self) -> str:
@@ -98,7 +105,7 @@ def check(trees: TreesInput | None, species: SpeciesInput, *, progress: bool = F
         InputError: Where `reconcile` would.
     """
     started = time.perf_counter()
-    analysis = Analysis(trees, species, Settings(**options), choose_progress(progress))
+    analysis = Analysis(trees, species, Settings.from_options("check", options), choose_progress(progress))
     analysis.require_matrix_memory()
     analysis.report_input()
     return Check(analysis, time.perf_counter() - started)

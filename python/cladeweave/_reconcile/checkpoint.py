@@ -78,6 +78,7 @@ class Checkpoint:
         with self._state() as stored:
             families = {name: [str(checksum), str(stem)] for name, (checksum, stem) in stored["families"].items()}
             options = {**stored["options"], "samples": int(stored["options"]["samples"])}
+            options["orthologs"] = bool(options.get("orthologs"))
             return Identity(options, {**stored["checksums"]}, families)
 
     def load_fit(self, analysis: Analysis) -> FinishedFit | None:

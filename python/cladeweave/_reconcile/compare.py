@@ -13,6 +13,7 @@ import numpy as np
 from cladeweave import _core
 from cladeweave._arguments import one_of
 from cladeweave._errors import InputError, Problem
+from cladeweave._files import make_folder
 from cladeweave._inputs import SpeciesInput, TreesInput
 from cladeweave._inputs.sources import as_path
 from cladeweave._progress import choose_progress, counted
@@ -111,13 +112,13 @@ def compare_models(
     Raises:
         InputError: Where `reconcile` would.
     """
-    if taken := [name for name in _NOT_TAKEN if name in options]:
-        raise TypeError(f"compare_models() does not take {', '.join(taken)}")
     kinds, chosen = (
         _choices(models, "--models", ("DL", "DTL")),
         _choices(schemes, "--schemes", tuple(_SCHEMES)),
     )
-    common = Settings(**options)
+    common = Settings.from_options("compare_models", options, refused=_NOT_TAKEN)
+    if len(kinds) > 1 and common.fixed.get("t") == 0:
+        raise InputError(Problem("with --fix t=0, DTL is the same model as DL", "Drop it, or add --models DL"))
     without_transfers: dict[str, Any] = {"model": "DL", "transfers": "undated", "fix": common.fixed | {"t": 0.0}}
     variants = {
         (kind, scheme): Settings(**options | _SCHEMES[scheme] | (without_transfers if kind == "DL" else {}))
@@ -126,6 +127,14 @@ def compare_models(
     }
     analysis = Analysis(trees, species, common, choose_progress(progress))
     analysis.report_input()
+    if len(kinds) > 1 and (
+        names := analysis.under(variants["DL", chosen[0]]).impossible().keys() - analysis.impossible()
+    ):
+        cause = (
+            f"with a rate fixed at zero, {counted(len(names), 'family', 'families')} (such as {min(names)}) "
+            "can only arise by transfers, so DL is ruled out"
+        )
+        raise InputError(Problem(cause, "Drop --fix, or add --models DTL"))
     # Likelihoods compare only if all are conditioned alike.
     if len({analysis.under(settings).start.min_species for settings in variants.values()}) > 1:
         analysis.progress.warn("not every scheme can be corrected for --min-species, so none is")
@@ -179,5 +188,5 @@ def _prepare(folder: str | PathLike[str], redo: bool) -> Path:
                 str(path),
             )
         )
-    path.mkdir(parents=True, exist_ok=True)
+    make_folder(path)
     return path

@@ -11,7 +11,7 @@ from cladeweave import _core
 from cladeweave._arguments import RATE_KEYS, RATE_NAMES
 from cladeweave._reconcile.analysis import Analysis
 from cladeweave._reconcile.fit.estimate import Estimate, without_nan
-from cladeweave._reconcile.fit.warnings import fit_warnings, rates_at_bounds
+from cladeweave._reconcile.fit.warnings import FLOORED_COVERAGE, fit_warnings, rates_at_bounds
 from cladeweave._tables import Table
 
 SCHEMA = 1
@@ -42,6 +42,8 @@ class FittedResult:
         )
         self.failures: dict[str, str] = analysis.failed_families()
         self.warnings: list[str] = analysis.warnings + fit_warnings(estimate, analysis.settings)
+        if model.min_species > 1 and analysis.core.evaluate([], model, None, False, lambda _: None).is_coverage_floored:
+            self.warnings.append(FLOORED_COVERAGE)
 
     def _describe_rates(self) -> str:
         if not self.rates:

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cladeweave._errors import InputError, Problem
-from cladeweave._files import partial_path
+from cladeweave._files import make_folder, partial_path, system_name
 from cladeweave._inputs.sources import as_path
 from cladeweave._reconcile.analysis import Analysis
 from cladeweave._reconcile.checkpoint import Checkpoint, Identity
@@ -48,6 +48,8 @@ _FAMILY_FILES = (
 )
 _FAMILY_FOLDERS = tuple(dict(_FAMILY_FILES))
 _RECONCILE = {"command": "reconcile"}
+# Asking for more of these reuses the fit, and loses nothing.
+_MAY_GROW = ("samples", "orthologs")
 _MOST_NAMES_SHOWN = 5
 _WAYS_OUT = "Choose another folder with -o, or replace the results with --redo"
 
@@ -72,7 +74,7 @@ class ResultFolder:
 
     def family_files(self, name: str) -> list[str]:
         # Plain strings, since thousands of `Path` objects take a noticeable time to make.
-        folder, stem = os.fspath(self.path), self.identity.families[name][1]
+        folder, stem = os.fspath(self.path), system_name(self.identity.families[name][1])
         return [f"{folder}{os.sep}{kind}{os.sep}{stem}.{extension}" for kind, extension in _FAMILY_FILES]
 
     def has_family_files(self, name: str, sizes: list[int]) -> bool:
@@ -100,13 +102,9 @@ class ResultFolder:
         """Hold the folder for this run. Yields whether it continues an earlier one."""
         if not redo and not self.checkpoint.exists():
             self._refuse_foreign_files()
-        try:
-            self.checkpoint.folder.mkdir(parents=True, exist_ok=True)
-            lock = (self.checkpoint.folder / "lock").open("a")
-        except (FileExistsError, NotADirectoryError, PermissionError) as error:
-            cause = f"cannot write results here ({error.strerror})"
-            raise InputError(Problem(cause, "Choose another folder with -o", str(self.path))) from None
-        with lock:
+        make_folder(self.path)
+        make_folder(self.checkpoint.folder)
+        with (self.checkpoint.folder / "lock").open("a") as lock:
             self._lock(lock.fileno())
             is_continued = not redo and self._holds_this_run()
             if not is_continued:
@@ -142,7 +140,7 @@ class ResultFolder:
                 cause = f"this folder holds a different run: {'; '.join(changes)}"
                 raise InputError(Problem(cause, _WAYS_OUT, str(self.path)))
             return False
-        if earlier.options["samples"] != self.identity.options["samples"]:
+        if any(earlier.options[name] != self.identity.options[name] for name in _MAY_GROW):
             self.forget_reconciliations()
         return True
 
@@ -155,7 +153,7 @@ class ResultFolder:
         files = [self.path / name for name in _RUN_FILES]
         for folder, extension in _FAMILY_FILES:
             if (self.path / folder).is_dir():
-                files += [self.path / folder / f"{stem}.{extension}" for stem in stems]
+                files += [self.path / folder / f"{system_name(stem)}.{extension}" for stem in stems]
         for path in files:
             path.unlink(missing_ok=True)
             partial_path(path).unlink(missing_ok=True)
@@ -191,7 +189,7 @@ def _changes(earlier: Identity, now: Identity) -> list[str]:
     changes = [
         f"{option_name(name)} was {_shown(options.get(name))} and is now {_shown(value)}"
         for name, value in now.options.items()
-        if value != options.get(name) and not (name == "samples" and value > options[name])
+        if value != options.get(name) and not (name in _MAY_GROW and value > options[name])
     ]
     roles = sorted({*earlier.checksums, *now.checksums})
     changes += [f"the {role} has changed" for role in roles if earlier.checksums.get(role) != now.checksums.get(role)]
@@ -213,4 +211,6 @@ def _changes(earlier: Identity, now: Identity) -> list[str]:
 def _shown(value: object) -> str:
     if isinstance(value, dict):
         value = ",".join(f"{key}={number}" for key, number in value.items()) or None
+    if isinstance(value, bool):
+        return "on" if value else "off"
     return "not set" if value is None else str(value)

@@ -24,6 +24,7 @@ from cladeweave._inputs import (
 )
 from cladeweave._progress import Progress
 from cladeweave._reconcile.analysis import Analysis
+from cladeweave._reconcile.fit.warnings import FLOORED_COVERAGE
 from cladeweave._reconcile.model import Model
 from cladeweave._reconcile.settings import Settings
 
@@ -33,7 +34,7 @@ RatesInput = str | Mapping[str, float] | ArrayLike
 class Likelihood:
     """The UndatedDTL likelihood of a set of families, read once and evaluated at any rates.
 
-    The arguments are those of `reconcile`, but a bad family raises `InputError` unless `strict` is False.
+    The arguments are as for `reconcile`, but a bad family raises `InputError` unless `strict` is False.
 
     Rates are `{"d": ..., "t": ..., "l": ...}` or "d=...,t=...,l=...", or three numbers in that order, or an
     array with such a row for each of `branches`. A transfer rate of zero gives UndatedDL.
@@ -64,14 +65,14 @@ class Likelihood:
         gamma_shape: float | None = None,
         origination: Literal["uniform", "root", "lca"] | Mapping[str, float] = "uniform",
         transfers: Literal["undated", "dated", "any"] = "undated",
-        highways: HighwaysInput = (),
+        highways: HighwaysInput | None = None,
         prune_species_tree: bool = False,
         conditioning: Literal["min-species", "survival"] = "min-species",
         duplication_weight: Literal[1, 2] = 2,
         threads: int | None = None,
         max_memory: int | str | None = None,
     ) -> None:
-        settings = Settings.from_arguments(locals() | {"highways": highways or False})
+        settings = Settings.from_arguments(locals())
         self._analysis = Analysis(trees, species, settings, Progress())
         unknown = {
             "weights for the origination": settings.origination == "fit",
@@ -127,6 +128,8 @@ class Likelihood:
         sums, failures = self._analysis.evaluate(list(self.families), self._model(rates), gradient=gradient)
         if others := [self._analysis.problem(name, why) for name, why in failures.items() if why != _core.IMPOSSIBLE]:
             raise InputError(others)
+        if sums.is_coverage_floored:
+            self._analysis.progress.warn(FLOORED_COVERAGE)
         return np.where(np.isnan(sums.log_likelihoods), -math.inf, sums.log_likelihoods), sums.gradient[: rates.size]
 
     def _checked(self, rates: RatesInput) -> NDArray[np.float64]:

@@ -83,13 +83,12 @@ class Run:
     def _fit(self) -> FinishedFit:
         analysis, fit = self.analysis, self.known_fit
         if fit is None:
+            analysis.set_aside(analysis.impossible())
             estimate = fit_model(
                 analysis, Journal(None if self.folder is None else self.folder.checkpoint.journal_file)
             )
             fit = FinishedFit(estimate, dict(analysis.failures))
-        for name, reason in fit.left_out.items():
-            if name not in analysis.failures:
-                analysis.set_aside(name, reason)
+        analysis.set_aside(fit.left_out)
         if self.folder is not None:
             self.folder.checkpoint.save_state(self.folder.identity, fit)
         return fit

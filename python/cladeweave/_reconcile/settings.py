@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, fields
 from os import PathLike
 from pathlib import Path
@@ -67,7 +67,7 @@ class Settings:
     origination: str | Mapping[str, float] = "uniform"
     transfers: str = "undated"
     infer_order: bool = False
-    highways: bool | HighwaysInput = False
+    highways: bool | HighwaysInput | None = False
     max_highways: int = 20
     prune_species_tree: bool = False
     conditioning: str = "min-species"
@@ -84,6 +84,13 @@ class Settings:
         """Pick the settings out of a function's arguments."""
         return cls(**{field.name: given[field.name] for field in fields(cls) if field.name in given})
 
+    @classmethod
+    def from_options(cls, function: str, options: Mapping[str, Any], refused: Collection[str] = ()) -> Settings:
+        """For a function that passes its keywords on."""
+        if unknown := sorted(options.keys() - ({field.name for field in fields(cls)} - set(refused))):
+            raise TypeError(f"{function}() does not take {', '.join(unknown)}")
+        return cls(**options)
+
     def __post_init__(self) -> None:
         def one_of(name: str, *choices: object) -> tuple[str, Callable[[], object]]:
             return name, lambda: arguments.one_of(getattr(self, name), option_name(name), choices)
@@ -91,6 +98,7 @@ class Settings:
         def whole(name: str, *limits: int) -> tuple[str, Callable[[], object]]:
             return name, lambda: arguments.whole_number(getattr(self, name), option_name(name), *limits)
 
+        self.highways = False if self.highways is None else self.highways
         self.reading: ReadOptions
         self.fixed: dict[str, float]
         self.rate_groups: RateGroupsInput | None = None
@@ -172,7 +180,7 @@ class Settings:
         about_transfers = {
             "--transfers": self.transfers != "undated",
             "--infer-order": self.infer_order,
-            "--highways": self.highways not in (False, None),
+            "--highways": self.highways is not False,
         }
         for option in (option for option, is_given in about_transfers.items() if is_given and self.model == "DL"):
             yield Problem(f"--model DL has no transfers, so {option} has nothing to act on", "Drop one of the two")
@@ -192,6 +200,8 @@ class Settings:
             )
         if self.gamma_shape is not None and self.gamma_categories == 1:
             yield Problem("--gamma-shape has no effect on a single category", "Add --gamma-categories 4")
+        if self.max_highways != Settings.max_highways and self.highways is False:
+            yield Problem("--max-highways limits a search that was not asked for", "Add --highways")
         if self.orthologs and self.samples == 0:
             yield Problem("--orthologs counts in the sampled histories, and --samples is 0", "Draw some samples")
 
@@ -211,7 +221,7 @@ class Settings:
             **{name: getattr(self, name) for name in _DECISIVE},
             "fix": self.fixed,
             "origination": "given" if isinstance(self.origination, Mapping) else self.origination,
-            "highways": self.highways if isinstance(self.highways, bool) else self.highways is not None and "given",
+            "highways": self.highways if isinstance(self.highways, bool) else "given",
         }
 
 

@@ -52,6 +52,9 @@ def starting_model(dataset: Dataset, settings: Settings, core: _core.Analysis) -
             f"the likelihood is not corrected for --min-species, since {obstacle}. "
             "Leaving out small families biases the loss rate downwards and the transfer rate upwards"
         )
+    free_letters = {letter for letter, is_free in zip("DTLO", [*settings.free, True], strict=True) if is_free}
+    if settings.rates == "clades" and not free_letters & set("".join(dataset.rate_groups.values())):
+        warnings.append("every rate that the rates file names is fixed, so no clade gets one of its own")
     if settings.prune_species_tree and "l" not in settings.fixed:
         warnings.append(
             "with --prune-species-tree an absent species needs no loss, so the loss rate will be far too low"

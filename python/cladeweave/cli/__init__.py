@@ -9,6 +9,8 @@ import sys
 import click
 
 from cladeweave import InputError, __version__
+from cladeweave._errors import grouped
+from cladeweave._progress import tell
 
 EXIT_OTHER, EXIT_BAD_INPUT, EXIT_SOME_FAILED = 1, 2, 3
 
@@ -56,18 +58,19 @@ def main() -> None:
         error.show()
         sys.exit(error.exit_code)
     except InputError as error:
-        for problem in error.problems[:_MOST_PROBLEMS_SHOWN]:
-            click.echo(f"error: {problem}", err=True)
-        if (more := len(error.problems) - _MOST_PROBLEMS_SHOWN) > 0:
-            click.echo(f"error: and {more:,} more. In Python, InputError.problems holds them all.", err=True)
+        lines = grouped(error.problems)
+        for line in lines[:_MOST_PROBLEMS_SHOWN]:
+            tell(f"error: {line}")
+        if (more := len(lines) - _MOST_PROBLEMS_SHOWN) > 0:
+            tell(f"error: and {more:,} more. In Python, InputError.problems holds them all.")
         sys.exit(EXIT_BAD_INPUT)
     except (click.Abort, KeyboardInterrupt):
-        click.echo("Stopped. Run the same command to go on.", err=True)
+        tell("Stopped. Run the same command to go on.")
         sys.exit(EXIT_OTHER)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        click.echo(f"error: {place}{error.strerror or error}. Mend that and run the same command to go on.", err=True)
+        tell(f"error: {place}{error.strerror or error}. Mend that and run the same command to go on.")
         sys.exit(EXIT_OTHER)
     except MemoryError:
-        click.echo("error: out of memory. Run the same command with a lower --max-memory to go on.", err=True)
+        tell("error: out of memory. Run the same command with a lower --max-memory to go on.")
         sys.exit(EXIT_OTHER)

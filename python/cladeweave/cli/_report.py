@@ -6,9 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
-import click
-
-from cladeweave._progress import duration
+from cladeweave._progress import duration, tell
 from cladeweave.cli import EXIT_SOME_FAILED
 
 if TYPE_CHECKING:
@@ -19,7 +17,7 @@ def report(run: Callable[[], FittedResult], out: str, guide: Mapping[str, str]) 
     """Run, say what was found and which files hold what, and return the exit status."""
     started = time.perf_counter()
     result = run()
-    click.echo(f"\n{result}\nDone in {duration(time.perf_counter() - started)}. Results are in {out}:", err=True)
+    tell(f"\n{result}\nDone in {duration(time.perf_counter() - started)}. Results are in {out}:")
     for files, content in guide.items():
-        click.echo(f"  {files:<{max(map(len, guide))}}  {content}", err=True)
+        tell(f"  {files:<{max(map(len, guide))}}  {content}")
     return EXIT_SOME_FAILED if result.failures else 0

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import cladeweave
+from cladeweave._progress import tell
 from cladeweave.cli import EXIT_SOME_FAILED
 from cladeweave.cli._reconcile_options import api_arguments, reconcile_options
 
@@ -17,5 +18,5 @@ def command(trees: tuple[str, ...], out: str | None, **options: Any) -> int:
     report = cladeweave.check(list(trees) or None, progress=True, **api_arguments(options))
     if out is not None:
         report.write(out)
-    click.echo(report, err=True)
+    tell(report)
     return EXIT_SOME_FAILED if report.problems else 0

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import cladeweave
+from cladeweave._progress import tell
 from cladeweave.cli import EXIT_SOME_FAILED, _options
 from cladeweave.cli._reconcile_options import input_options, machine_options, process_options
 
@@ -26,5 +27,5 @@ from cladeweave.cli._reconcile_options import input_options, machine_options, pr
 def command(trees: tuple[str, ...], **options: Any) -> int:
     """Fit each model with each rate scheme, and compare them by likelihood, AIC and BIC."""
     comparison = cladeweave.compare_models(list(trees) or None, progress=True, **options)
-    click.echo(f"\n{comparison}", err=True)
+    tell(f"\n{comparison}")
     return EXIT_SOME_FAILED if comparison.failures else 0

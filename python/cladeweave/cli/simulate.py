@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from cladeweave._progress import tell
 from cladeweave._simulate import simulate
 from cladeweave.cli import _options
 
@@ -73,4 +74,4 @@ def command(species: str, out: str, branch_rates: tuple[tuple[str, str], ...], *
     changes = {name: ",".join(text for same, text in branch_rates if same == name) for name, _ in branch_rates}
     result = simulate(int(species) if species.isdecimal() else species, out=out, branch_rates=changes, **options)
     genes = result.families["genes"].sum()
-    click.echo(f"Wrote {len(result.gene_trees)} families with {genes} genes to {out}", err=True)
+    tell(f"Wrote {len(result.gene_trees)} families with {genes} genes to {out}")

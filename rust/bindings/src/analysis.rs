@@ -60,6 +60,7 @@ struct Evaluated {
     events: Py<PyArray1<f64>>,
     failures: Vec<(usize, String)>,
     wide_families: usize,
+    is_coverage_floored: bool,
 }
 
 #[pymethods]
@@ -150,7 +151,14 @@ impl Analysis {
         })?;
         let column = |part: usize| PyArray1::from_iter(py, totals.iter().map(|sums| sums[part].value())).unbind();
         let log_likelihoods = PyArray1::from_vec(py, values).unbind();
-        Ok(Evaluated { log_likelihoods, gradient: column(0), events: column(1), failures, wide_families })
+        Ok(Evaluated {
+            log_likelihoods,
+            gradient: column(0),
+            events: column(1),
+            failures,
+            wide_families,
+            is_coverage_floored: models.shared.is_coverage_floored(),
+        })
     }
 
     fn posteriors(&self, py: Python<'_>, index: usize, model: PyModel) -> PyResult<Vec<SplitPosterior>> {

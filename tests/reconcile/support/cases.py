@@ -69,7 +69,7 @@ class Case:
 
     def reconcile(self, out, **options):
         rows = self.branch_rates(self.likelihood().branches)
-        options |= self.options | {"fix": dict(zip("dtl", rows[0], strict=True)), "threads": 1}
+        options |= self.options | {"fix": dict(zip("dtl", rows.max(axis=0), strict=True)), "threads": 1}
         # `reconcile` has no option for given rates by branch, but its kernels take them.
         by_branch = mock.patch(
             "cladeweave._reconcile.run.fit_model", lambda analysis, _: Estimate(replace(analysis.start, rates=rows))

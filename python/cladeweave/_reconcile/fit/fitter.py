@@ -63,8 +63,7 @@ class Fitter:
             sums, failures = self.analysis.evaluate(
                 chosen, estimate.model, rates, gradient=gradient, advance=self.advance
             )
-            for name, reason in failures.items():
-                self.analysis.set_aside(name, reason)
+            self.analysis.set_aside(failures)
             if failures:
                 raise FamiliesFailed
             return [[math.fsum(sums.log_likelihoods.tolist())], sums.gradient.tolist(), sums.events.tolist()]

@@ -23,7 +23,7 @@ _COST_OF_A_SURE_TRANSFER = 3.0
 _MOST_ROUNDS = 50
 # Swaps are tried if they promise this gain, and a round gives up after this many single ones fail.
 _LEAST_GAIN, _PATIENCE = 0.01, 5
-PASSES_TO_ORDER = 80
+PASSES_TO_ORDER = 30
 
 
 def infer_order(fitter: Fitter, estimate: Estimate) -> Estimate:

@@ -10,6 +10,11 @@ from cladeweave._progress import counted
 from cladeweave._reconcile.fit.estimate import Estimate
 from cladeweave._reconcile.settings import SHAPE_BOUNDS, Settings
 
+FLOORED_COVERAGE = (
+    "at these rates under 1e-8 of the families reach --min-species. The correction for it stops there, "
+    "so the log-likelihood is too low"
+)
+
 
 def rates_at_bounds(rates: Sequence[float], free: list[bool]) -> dict[str, str]:
     """The fitted rates that ended at a bound, each with "lower" or "upper"."""

@@ -17,6 +17,8 @@ const LEAST_COVERAGE: f64 = 1e-8;
 #[derive(Clone, Debug)]
 pub(super) struct Coverage {
     pub slopes: ModelSlopes,
+    /// Whether the probability was too small to work out.
+    pub is_floored: bool,
     /// Donor by recipient, by the probability of a transfer whose moved copy dies out. Empty unless asked for.
     pub by_vain_transfers: Vec<f64>,
 }
@@ -81,7 +83,7 @@ impl Model {
         let mut scaled = self.slopes_with(&no_usage, 0.0);
         scaled.add(scale, &slopes);
         by_vain_transfers.iter_mut().for_each(|sum| *sum *= scale);
-        self.coverage = Some(Coverage { slopes: scaled, by_vain_transfers });
+        self.coverage = Some(Coverage { slopes: scaled, is_floored: !has_digits, by_vain_transfers });
         Ok(())
     }
 }

@@ -16,6 +16,9 @@ const MOST_NEWTON_STEPS: usize = 100;
 /// A relative step this small leaves an error of about its square.
 const LAST_NEWTON_STEP: f64 = 1e-10;
 
+/// A smaller survival has no effect on E, and gets its digits afterwards.
+const LEAST_TRACKED_SURVIVAL: f64 = 1e-20;
+
 /// Transfers from one branch to another, on top of the ordinary ones.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Highway {
@@ -40,6 +43,10 @@ pub(super) struct BranchState {
     /// E_e, and its weighted sum over e's recipients.
     pub extinction: f64,
     pub recipient_extinction: f64,
+    /// The same of 1 − E, and pL − pD. Where E is close to 1, only these have the digits that matter.
+    pub survival: f64,
+    pub recipient_survival: f64,
+    pub loss_excess: f64,
     /// k_e: the sum over any number of duplications and transfers whose new copy dies out.
     pub unseen: f64,
 }
@@ -88,23 +95,31 @@ impl Model {
         // rises to their smallest solution, which is the right one.
         let (mut factors, mut operator) = linearise(process, &mut states, &routes);
         for _ in 0..MOST_NEWTON_STEPS {
-            let residuals = process.tree.branches().map(|branch| {
-                let state = &states[branch.index()];
-                state.unseen * (extinction_terms(process, &states, branch).iter().sum::<f64>() - state.extinction)
-            });
+            let residuals = process
+                .tree
+                .branches()
+                .map(|branch| states[branch.index()].unseen * residual(process, &states, branch));
             let steps = operator.solve_one(process, &residuals.collect::<Vec<_>>());
             let mut converged = true;
             for (state, (step, recipient_step)) in states.iter_mut().zip(steps) {
-                state.extinction += step;
+                if state.extinction <= 0.5 {
+                    state.extinction += step;
+                    state.survival = 1.0 - state.extinction;
+                } else {
+                    state.survival -= step;
+                    state.extinction = 1.0 - state.survival;
+                }
                 state.recipient_extinction += recipient_step;
-                converged &= step.abs() <= LAST_NEWTON_STEP * state.extinction;
+                state.recipient_survival -= recipient_step;
+                converged &=
+                    step.abs() <= LAST_NEWTON_STEP * state.extinction.min(state.survival.max(LEAST_TRACKED_SURVIVAL));
             }
             (factors, operator) = linearise(process, &mut states, &routes);
             if converged {
                 break;
             }
         }
-        let kept = survival(process, &states, &routes);
+        let kept = survival(process, &states);
         Self { process: process.clone(), states, factors, routes, operator, origination, kept, coverage: None }
     }
 
@@ -167,6 +182,9 @@ fn event_probabilities(
         let to_ordinary = transfer / count.max(1) as f64;
         let unit = to_ordinary + by_highways[index];
         BranchState {
+            survival: 1.0,
+            recipient_survival: if unit > 0.0 { (transfer + by_highways[index]) / unit } else { 0.0 },
+            loss_excess: (loss - duplication) * speciation,
             speciation,
             events: [duplication, transfer, loss].map(|rate| rate * speciation),
             transfer_to_one: unit * speciation,
@@ -203,26 +221,55 @@ pub(super) fn extinction_terms(process: &Process, states: &[BranchState], branch
     ]
 }
 
-/// 1 − E by branch. Where E is close to 1 the difference has no digits left, so it comes from its own equation.
-fn survival(process: &Process, states: &[BranchState], routes: &[Route]) -> Vec<f64> {
-    let mut weights: Vec<f64> = states
-        .iter()
-        .zip(&process.recipient_counts)
-        .map(|(state, &count)| state.ordinary_weight * count as f64)
-        .collect();
-    for route in routes {
-        weights[route.donor.index()] += route.weight;
+/// The probability of leaving a gene after a speciation on `branch`, from the `survival` of each child.
+fn survival_below(process: &Process, states: &[BranchState], branch: BranchId, survival: impl Fn(usize) -> f64) -> f64 {
+    match process.tree.children(branch).map(|pair| pair.map(BranchId::index)) {
+        Some([f, g]) => survival(f) + states[f].extinction * survival(g),
+        None => 1.0 - states[branch.index()].missing,
     }
+}
+
+/// The right side of the equation for E_e less the left, in whichever of E and 1 − E does not cancel.
+fn residual(process: &Process, states: &[BranchState], branch: BranchId) -> f64 {
+    let state = &states[branch.index()];
+    if state.extinction <= 0.5 {
+        return extinction_terms(process, states, branch).iter().sum::<f64>() - state.extinction;
+    }
+    let below = survival_below(process, states, branch, |child| states[child].survival);
+    state.ending() * state.survival - state.speciation * below - state.surviving_by_transfer()
+}
+
+impl BranchState {
+    /// The equation for U = 1 − E is: this × U = pS × the survival below + `surviving_by_transfer`.
+    fn ending(&self) -> f64 {
+        self.speciation + self.loss_excess + self.events[0] * self.survival
+    }
+
+    fn surviving_by_transfer(&self) -> f64 {
+        self.transfer_to_one * self.extinction * self.recipient_survival
+    }
+
+    /// 1 / k_e.
+    fn seen(&self) -> f64 {
+        if self.extinction <= 0.5 {
+            1.0 - 2.0 * self.events[0] * self.extinction - self.transfer_to_one * self.recipient_extinction
+        } else {
+            self.ending() + self.events[0] * self.survival + self.transfer_to_one * self.recipient_survival
+        }
+    }
+}
+
+/// 1 − E by branch, however small.
+fn survival(process: &Process, states: &[BranchState]) -> Vec<f64> {
     let mut survival: Vec<f64> = Vec::with_capacity(states.len());
-    for ((branch, state), weight) in process.tree.branches().zip(states).zip(weights) {
-        let below = match process.tree.children(branch).map(|pair| pair.map(BranchId::index)) {
-            Some([f, g]) => survival[f] + states[f].extinction * survival[g],
-            None => 1.0 - state.missing,
-        };
-        let by_transfer = state.transfer_to_one * state.extinction * (weight - state.recipient_extinction).max(0.0);
-        let ending = state.speciation + state.events[2] - state.events[0] * state.extinction;
-        let is_rare = state.extinction > 0.999 && ending > 0.0;
-        survival.push(if is_rare { (state.speciation * below + by_transfer) / ending } else { 1.0 - state.extinction });
+    for (branch, state) in process.tree.branches().zip(states) {
+        let below = survival_below(process, states, branch, |child| survival[child]);
+        let by_equation = (state.speciation * below + state.surviving_by_transfer().max(0.0)) / state.ending();
+        survival.push(if state.survival < LEAST_TRACKED_SURVIVAL && state.ending() > 0.0 {
+            by_equation
+        } else {
+            state.survival
+        });
     }
     survival
 }
@@ -232,8 +279,7 @@ fn linearise(process: &Process, states: &mut [BranchState], routes: &[Route]) ->
     let mut factors = vec![Factors::default(); states.len()];
     for branch in process.tree.branches() {
         let state = &mut states[branch.index()];
-        let repeats = 2.0 * state.events[0] * state.extinction + state.transfer_to_one * state.recipient_extinction;
-        state.unseen = 1.0 / (1.0 - repeats);
+        state.unseen = 1.0 / state.seen();
         let speciation = state.unseen * state.speciation;
         let own = &mut factors[branch.index()];
         own.duplication = state.unseen * state.events[0] * process.duplication_weight;

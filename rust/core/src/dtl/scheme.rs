@@ -85,6 +85,11 @@ impl Models {
         Ok(all)
     }
 
+    /// Whether families in enough species are so rare that the conditioning on them falls short.
+    pub fn is_coverage_floored(&self) -> bool {
+        self.shared.iter().any(|model| model.coverage.as_ref().is_some_and(|coverage| coverage.is_floored))
+    }
+
     /// The same parameters on another topology over this one's nodes, conditioned on survival only.
     pub fn on(&self, topology: &Topology, cancel: &Cancel) -> Result<Self, Cancelled> {
         let scheme =
