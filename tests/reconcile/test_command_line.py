@@ -141,7 +141,8 @@ def test_python_is_silent_by_default(project, capfd):
 
 ENDLESS = f"""
 import signal, cladeweave
-cladeweave._reconcile.settings._MOST_SAMPLES = 10**15
+from cladeweave._reconcile import settings
+settings._MOST_SAMPLES = 10**15
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
     cladeweave.reconcile({{"family": {SAMPLE}}}, "{FIVE}", samples=10**15, threads=1, progress=True)

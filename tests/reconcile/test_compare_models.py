@@ -61,7 +61,7 @@ def test_a_fixed_transfer_rate_holds_for_dtl_alone_and_leaves_no_test():
 def test_all_models_see_the_same_families():
     data = Data.simulated(20, rates={"d": 0.2, "l": 0.2})
     comparison = compare(data, models="DL", schemes="global,gamma", fix="d=0")
-    assert comparison.failures
+    assert 0 < len(comparison.failures) < 20
     others = Data(data.species, {name: tree for name, tree in data.trees.items() if name not in comparison.failures})
     expected = compare(others, models="DL", schemes="global,gamma", fix="d=0")
     assert column(comparison, "log_likelihood") == pytest.approx(column(expected, "log_likelihood"), abs=1e-3)

@@ -88,6 +88,11 @@ def test_the_true_tree_is_recovered_from_tree_samples(start):
     assert topology(infer(drawn.samples, start).species_tree) == topology(drawn.species_tree)
 
 
+def test_families_that_the_start_rules_out_are_not_dropped_from_the_search():
+    with pytest.raises(InputError, match="cannot arise on the starting tree"):
+        infer(simulated(SIX, 25).gene_trees, "random", model="DL", fix="d=0")
+
+
 def test_three_species_are_rooted():
     genes = simulated("((A,B),C);", 60, min_species=2, origination="root").gene_trees
     for start in ("mininj", "random", "((A,C),B);", "(A,B,C);"):

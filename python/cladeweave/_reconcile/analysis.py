@@ -129,11 +129,11 @@ class Analysis:
     def problem(self, name: str, reason: str) -> Problem:
         return Problem(reason, file=self._first_files.get(name), family=name)
 
-    def impossible(self) -> dict[str, str]:
+    def impossible(self, model: Model | None = None) -> dict[str, str]:
         """The families that a rate fixed at zero rules out. Duplications and losses can explain any tree."""
         if 0 not in (self.settings.fixed.get("d"), self.settings.fixed.get("l")):
             return {}
-        _, failures = self.evaluate(self.working(), self.start, gradient=False)
+        _, failures = self.evaluate(self.working(), model or self.start, gradient=False)
         return {name: reason for name, reason in failures.items() if reason == _core.IMPOSSIBLE}
 
     def evaluate(

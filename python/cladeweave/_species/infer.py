@@ -112,6 +112,12 @@ def species_tree(
     analysis = Analysis(trees, start if method == "given" else None, settings, choose_progress(progress), **loading)
     constraints = _core.Constraints(analysis.dataset.outgroup, *analysis.dataset.constraint)
     topology = _starting_tree(analysis, method, constraints, is_searched)
+    if is_searched and (names := analysis.impossible(on(Estimate(analysis.start), topology).model)):
+        cause = (
+            f"with a rate fixed at zero, {counted(len(names), 'family', 'families')} (such as {min(names)}) "
+            "cannot arise on the starting tree, so the search has no likelihood to improve"
+        )
+        raise InputError(Problem(cause, "Fix the rate at a small value, such as 0.001"))
     own = {"start": method, "search": "spr" if is_searched else "none", "radius": radius, "eqpic": bool(eqpic)}
     job = Job(analysis, {"command": "species-tree", **own}, started)
 
@@ -126,7 +132,7 @@ def species_tree(
         with stage("Fitting rates", 8):
             estimate, _ = scorer.refit(estimate, FINE, errors=True)
         if outcome is None:
-            with stage("Challenging every branch", len(topology.children) / 3):
+            with stage("Challenging every branch", len(topology.children)):
                 outcome = challenge(scorer, estimate, constraints)
         with stage("Counting quartets", 1):
             quartets = quartet_columns(scorer, estimate, extended=bool(eqpic))

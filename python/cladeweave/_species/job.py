@@ -62,6 +62,7 @@ class Job:
         self._folder: ResultFolder | None = None
         if len(analysis.dataset.species.leaf_names) < 3:
             raise InputError(Problem("there is only one rooted tree on fewer than three species"))
+        analysis.require_matrix_memory()
         analysis.report_input()
 
     def run(self, work: Callable[[Scorer], R], out: str | PathLike[str] | None, redo: bool) -> R:

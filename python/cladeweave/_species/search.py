@@ -27,6 +27,8 @@ _LARGE_REFIT = 2.0
 _CLOSE_RIVALS, _CLOSE = 3, 1.0
 # Wrong branches show as transfers, so the guide allows them at this rate even if the model does not.
 _LEAST_GUIDE_RATE = 0.01
+# Where the data oppose a restriction, this many climbs start from ever more random moves away.
+_DETOURS = 16
 
 
 class Move(NamedTuple):
@@ -36,6 +38,10 @@ class Move(NamedTuple):
 
     def applied_to(self, tree: _core.Topology) -> _core.Topology | None:
         return tree.rerooted(self.node) if self.target is None else tree.regrafted(self.node, self.target)
+
+
+def _regrafts(tree: _core.Topology, nodes: Iterable[int], radius: int) -> list[Move]:
+    return [Move(node, target) for node in nodes for target in tree.targets_near(node, radius)]
 
 
 class Climb:
@@ -64,7 +70,7 @@ class Climb:
             self._move_root()
             made = self.moves_made
             self._follow_transfers()
-            if self.moves_made > made or self._search_locally():
+            if self.moves_made > made or self._search_locally() or self._take_detours():
                 continue
             self._refit(is_exact=True)
             made, outcome = self.moves_made, self._challenge()
@@ -101,12 +107,53 @@ class Climb:
 
     def _search_locally(self) -> bool:
         for radius in range(1, self._radius + 1):
-            tree = tree_of(self.estimate)
-            moves = [Move(node, target) for node in self._nodes for target in tree.targets_near(node, radius)]
+            moves = _regrafts(tree_of(self.estimate), self._nodes, radius)
             with self._fitter.stage(f"Regrafting within radius {radius}", len(moves) / 16):
                 if self._try(moves):
                     return True
         return False
+
+    def _take_detours(self) -> bool:
+        """A restriction that the data oppose can leave several summits, with only worse trees allowed between."""
+        nodes, tree = self._held_back_nodes(), tree_of(self.estimate)
+        if not nodes:
+            return False
+        random = np.random.default_rng([self._fitter.settings.seed, tree.key])
+        with self._fitter.stage("Searching around the restriction", _DETOURS * len(nodes)):
+            for detour in range(_DETOURS):
+                start = tree
+                for _ in range(2 + detour):
+                    near = [move.applied_to(start) for move in _regrafts(start, nodes, self._radius + 1)]
+                    if allowed := [other for other in near if other is not None and self._constraints.allow(other)]:
+                        start = allowed[random.integers(len(allowed))]
+                summit, value = self._climb_aside(start, nodes)
+                if value - self.value > 10 * _LEAST_GAIN and tree_of(summit).key != tree.key:
+                    self._accept(summit, value - self.value)
+                    return True
+        return False
+
+    def _held_back_nodes(self) -> list[int]:
+        """The nodes around the regrafts that would gain, were they allowed."""
+        tree = tree_of(self.estimate)
+        near = [(move.node, move.applied_to(tree)) for move in _regrafts(tree, self._nodes, self._radius)]
+        barred = [(node, other) for node, other in near if other is not None and not self._constraints.allow(other)]
+        if not barred:
+            return []
+        with self._fitter.stage("Testing the restriction", len(barred) / 16):
+            gains = self._scorer.gains(self.estimate, [other for _, other in barred])
+        held = {node for gain, (node, _) in zip(gains, barred, strict=True) if gain > _LEAST_GAIN}
+        return sorted(held.union(*(tree.targets_near(node, self._radius) for node in held)))
+
+    def _climb_aside(self, start: _core.Topology, nodes: list[int]) -> tuple[Estimate, float]:
+        """The summit above `start` by moving these nodes, at the same rates."""
+        aside = Climb(self._scorer, on(self.estimate, start), self._constraints, self._radius, lambda *_: None)
+        aside.value = math.fsum(self._scorer.values(aside.estimate, [start])[0].tolist())
+        rootings = [Move(node, None) for node in nodes]
+        while math.isfinite(aside.value) and aside._try(
+            _regrafts(tree_of(aside.estimate), nodes, self._radius) + rootings
+        ):
+            pass
+        return aside.estimate, aside.value
 
     def _challenge(self) -> Challenge:
         """The exact local search: no screening, and the closest rivals get their own rates."""
