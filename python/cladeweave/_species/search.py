@@ -134,13 +134,14 @@ class Climb:
 
     def _held_back_nodes(self) -> list[int]:
         """The nodes around the regrafts that would gain, were they allowed."""
-        tree = tree_of(self.estimate)
-        near = [(move.node, move.applied_to(tree)) for move in _regrafts(tree, self._nodes, self._radius)]
-        barred = [(node, other) for node, other in near if other is not None and not self._constraints.allow(other)]
-        if not barred:
+        tree, dataset = tree_of(self.estimate), self._fitter.analysis.dataset
+        if not dataset.outgroup and not any(dataset.constraint):
             return []
-        with self._fitter.stage("Testing the restriction", len(barred) / 16):
-            gains = self._scorer.gains(self.estimate, [other for _, other in barred])
+        with self._fitter.stage("Testing the restriction", len(self._nodes) / 4):
+            moves = _regrafts(tree, self._nodes, self._radius) + self._guided_moves(4 * len(self._nodes))
+            moved = [(move.node, move.applied_to(tree)) for move in dict.fromkeys(moves)]
+            barred = [(node, other) for node, other in moved if other and not self._constraints.allow(other)]
+            gains = self._scorer.gains(self.estimate, [other for _, other in barred]) if barred else []
         held = {node for gain, (node, _) in zip(gains, barred, strict=True) if gain > _LEAST_GAIN}
         return sorted(held.union(*(tree.targets_near(node, self._radius) for node in held)))
 
